@@ -1,0 +1,1 @@
+"""Fibrescope, the desktop application. Programs should use `fibrecore`; nothing here is public."""

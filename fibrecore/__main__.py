@@ -1,0 +1,5 @@
+import sys
+
+from fibrecore.cli.main import main
+
+sys.exit(main())

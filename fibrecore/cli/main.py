@@ -1,0 +1,54 @@
+"""Entry point: run one command, and turn any failure into one line and an exit status."""
+
+import importlib
+import os
+import pkgutil
+import sys
+from collections.abc import Sequence
+
+import typer
+
+from fibrecore.cli import commands
+from fibrecore.errors import describe
+
+COMMANDS = tuple(module.name for module in pkgutil.iter_modules(commands.__path__))
+
+
+def application(names: Sequence[str] = COMMANDS) -> typer.Typer:
+    app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+    app.callback(invoke_without_command=True)(_overview)
+    for name in names:
+        app.command(name)(importlib.import_module(f"fibrecore.cli.commands.{name}").command)
+    return app
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    # Our own pool runs the blocks; BLAS threads inside it would only compete.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from fibrecore.cli.terminal import terminal_progress
+
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    # Importing only the command that runs keeps start-up short.
+    names = arguments[:1] if arguments and arguments[0] in COMMANDS else COMMANDS
+    try:
+        with terminal_progress():
+            return int(application(names)(arguments, prog_name="fibrecore", standalone_mode=False) or 0)
+    except (KeyboardInterrupt, typer.Abort):
+        print("fibrecore: interrupted.", file=sys.stderr)
+        return 130
+    except Exception as error:
+        if os.environ.get("FIBRECORE_TRACEBACK"):
+            raise
+        usage = getattr(error, "format_message", None)
+        print("fibrecore:", " ".join(usage().split()) if usage else describe(error), file=sys.stderr)
+        return 2 if usage else 1
+
+
+def _overview(context: typer.Context, version: bool = typer.Option(False, "--version", help="Print it.")) -> None:
+    """White-matter geometry in diffusion MRI. Positions are world RAS+ millimetres."""
+    if version:
+        from importlib.metadata import version as installed
+
+        print("fibrecore", installed("fibrescope"))
+    elif context.invoked_subcommand is None:
+        print(context.get_help())

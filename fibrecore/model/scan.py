@@ -1,0 +1,75 @@
+"""A diffusion-weighted scan and its gradient table."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fibrecore.model.grid import Grid
+
+BASELINE_B = 50.0
+
+
+@dataclass(frozen=True, eq=False)
+class Shell:
+    b: float
+    volumes: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Gradients:
+    """b-values in s/mm² (V,) and unit world directions (V, 3), which are zero where a baseline has none."""
+
+    bvalues: np.ndarray
+    directions: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.bvalues)
+
+    @property
+    def baseline(self) -> np.ndarray:
+        """Which volumes count as unweighted."""
+        return self.bvalues <= BASELINE_B
+
+    @cached_property
+    def shells(self) -> tuple[Shell, ...]:
+        """Weighted volumes grouped by b-value, lowest first. Jitter within a shell is ignored."""
+        weighted = np.flatnonzero(~self.baseline)
+        order = weighted[np.argsort(self.bvalues[weighted], kind="stable")]
+        b = self.bvalues[order]
+        groups = np.split(order, np.flatnonzero(np.diff(b) > np.maximum(80, 0.03 * b[:-1])) + 1)
+        return tuple(Shell(float(self.bvalues[group].mean()), np.sort(group)) for group in groups if len(group))
+
+    def distinct_directions(self, volumes: np.ndarray) -> int:
+        """How many orientations the volumes cover; repeats and opposites within 2° count once."""
+        directions = self.directions[volumes]
+        repeats = np.triu(np.abs(directions @ directions.T) > np.cos(np.radians(2)), 1).any(0)
+        return int((~repeats).sum())
+
+    def summary(self) -> str:
+        if len(self.shells) > 4:
+            weighted = f"{(~self.baseline).sum()} weighted up to b={self.bvalues.max():.0f}"
+        else:
+            weighted = ", ".join(f"{len(shell.volumes)} at b={shell.b:.0f}" for shell in self.shells)
+        return f"{self.baseline.sum()} baseline, {weighted}"
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """`data` is (*grid.shape, V), finite, of any real type and memory order. `name` stands for it in messages."""
+
+    grid: Grid
+    data: np.ndarray
+    gradients: Gradients
+    name: str = "scan"
+
+    def signal(self, voxels: np.ndarray) -> np.ndarray:
+        """The measurements of the given voxels (N, 3), as (N, V) float32."""
+        return self.data[tuple(voxels.T)].astype(np.float32, copy=False)
+
+    def mean_of(self, volumes: np.ndarray) -> np.ndarray:
+        """The mean image of the volumes with these indices."""
+        total = np.zeros_like(self.data[..., 0], dtype=np.float32)
+        for volume in volumes:
+            total += self.data[..., volume]
+        return np.ascontiguousarray(total / len(volumes))

@@ -1,0 +1,40 @@
+"""How results are made: the record of a method's run, and the snapshots of an iterative one."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar
+
+from fibrecore.errors import FibreError
+
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Step:
+    """One entry of a result's history: the public function's name and its parameters."""
+
+    method: str
+    parameters: Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Snapshot(Generic[Result]):
+    """The state after an iteration. `result` is whole and never changes, so stopping can keep it.
+
+    `total` is the most iterations there will be. `metrics` are named numbers for a convergence plot.
+    """
+
+    result: Result
+    iteration: int
+    total: int
+    metrics: Mapping[str, float] = field(default_factory=dict)
+
+
+def final(snapshots: Iterable[Snapshot[Result]]) -> Result:
+    """Run an iterative method to its end."""
+    last = None
+    for last in snapshots:  # noqa: B007
+        pass
+    if last is None:
+        raise FibreError("The method ended before its first iteration.")
+    return last.result

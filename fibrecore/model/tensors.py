@@ -1,0 +1,74 @@
+"""A field of diffusion tensors and its scalar maps."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fibrecore.model.image import Image
+from fibrecore.model.voxels import MaskedVoxels
+from fibrecore.parallel import map_blocks
+
+_MATRIX_INDEX = np.array([[0, 3, 4], [3, 1, 5], [4, 5, 2]])
+
+
+def as_matrices(elements: np.ndarray) -> np.ndarray:
+    """(..., 6) in the order xx, yy, zz, xy, xz, yz to (..., 3, 3)."""
+    return elements[..., _MATRIX_INDEX]
+
+
+def as_elements(matrices: np.ndarray) -> np.ndarray:
+    return matrices[..., [0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]]
+
+
+def quadratic_terms(directions: np.ndarray) -> np.ndarray:
+    """(M, 6) such that elements @ terms.T is uᵀDu for each direction u."""
+    x, y, z = directions.T
+    return np.column_stack([x * x, y * y, z * z, 2 * x * y, 2 * x * z, 2 * y * z])
+
+
+@dataclass(frozen=True, eq=False)
+class TensorField(MaskedVoxels):
+    """`elements` (N, 6) are xx, yy, zz, xy, xz, yz in world axes and mm²/s. `baseline` (N,) is the b=0 signal."""
+
+    elements: np.ndarray
+    baseline: np.ndarray
+
+    @cached_property
+    def eigen(self) -> tuple[np.ndarray, np.ndarray]:
+        """Eigenvalues (N, 3), largest first and not below zero, and eigenvectors (N, 3, 3) in columns."""
+        values = np.empty((len(self.elements), 3), np.float32)
+        vectors = np.empty((len(self.elements), 3, 3), np.float32)
+
+        def decompose(block: slice) -> None:
+            rising, columns = np.linalg.eigh(as_matrices(self.elements[block]))
+            values[block], vectors[block] = rising[:, ::-1].clip(0), columns[:, :, ::-1]
+
+        map_blocks(decompose, len(values), 8192)
+        return values, vectors
+
+    @property
+    def principal(self) -> np.ndarray:
+        return self.eigen[1][:, :, 0]
+
+    @cached_property
+    def fa(self) -> np.ndarray:
+        values = self.eigen[0]
+        spread = np.linalg.norm(values - values.mean(1, keepdims=True), axis=1)
+        return (1.5**0.5 * spread / np.maximum(np.linalg.norm(values, axis=1), 1e-20)).clip(0, 1)
+
+    def maps(self) -> dict[str, Image]:
+        """fa, md, ad, rd (mm²/s), rgb (0 to 1), v1, b0, tensor (MRtrix order) and mask."""
+        values = self.eigen[0]
+        rows = {
+            "fa": self.fa,
+            "md": values.mean(1),
+            "ad": values[:, 0],
+            "rd": values[:, 1:].mean(1),
+            "rgb": np.abs(self.principal) * self.fa[:, None],
+            "v1": self.principal,
+            "b0": self.baseline,
+            "tensor": self.elements,
+            "mask": np.ones(len(values), np.uint8),
+        }
+        return {name: self.to_image(row) for name, row in rows.items()}

@@ -1,0 +1,74 @@
+"""Streamlines, stored end to end."""
+
+import dataclasses
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fibrecore.model.grid import Grid
+from fibrecore.model.step import Step
+
+
+@dataclass(frozen=True, eq=False)
+class Tractogram:
+    """Streamline i is `points[offsets[i]:offsets[i + 1]]`; points are (P, 3) float32 and offsets (S + 1,) int64.
+
+    `grid` is the image that they belong to, which some file formats need.
+    """
+
+    points: np.ndarray
+    offsets: np.ndarray
+    grid: Grid | None = None
+    per_streamline: Mapping[str, np.ndarray] = field(default_factory=dict)
+    per_point: Mapping[str, np.ndarray] = field(default_factory=dict)
+    history: tuple[Step, ...] = ()
+
+    @classmethod
+    def from_lines(cls, lines: Iterable[ArrayLike], grid: Grid | None = None) -> "Tractogram":
+        arrays = [np.asarray(line, np.float32).reshape(-1, 3) for line in lines]
+        points = np.concatenate(arrays) if arrays else np.empty((0, 3), np.float32)
+        return cls(points, offsets_from([len(line) for line in arrays]), grid)
+
+    def __len__(self) -> int:
+        return len(self.offsets) - 1
+
+    def __getitem__(self, index: int) -> np.ndarray:
+        index = range(len(self))[index]
+        return self.points[self.offsets[index] : self.offsets[index + 1]]
+
+    def __iter__(self) -> Iterator[np.ndarray]:
+        return (self[index] for index in range(len(self)))
+
+    @property
+    def counts(self) -> np.ndarray:
+        """Points in each streamline."""
+        return np.diff(self.offsets)
+
+    @cached_property
+    def lengths(self) -> np.ndarray:
+        """In mm."""
+        steps = np.linalg.norm(np.diff(self.points, axis=0), axis=1)
+        travelled = np.concatenate([[0], np.cumsum(steps, dtype=np.float64), [0]])
+        first = self.offsets[:-1]
+        return travelled[np.maximum(self.offsets[1:] - 1, first)] - travelled[first]
+
+    def select(self, which: np.ndarray) -> "Tractogram":
+        """The streamlines picked by indices or by a boolean array, with their values."""
+        which = np.flatnonzero(which) if which.dtype == bool else which
+        counts = self.offsets[which + 1] - self.offsets[which]
+        offsets = offsets_from(counts)
+        source = np.repeat(self.offsets[which] - offsets[:-1], counts) + np.arange(offsets[-1])
+        return dataclasses.replace(
+            self,
+            points=self.points.take(source, axis=0),
+            offsets=offsets,
+            per_streamline={name: values[which] for name, values in self.per_streamline.items()},
+            per_point={name: values[source] for name, values in self.per_point.items()},
+        )
+
+
+def offsets_from(counts: ArrayLike) -> np.ndarray:
+    return np.concatenate([np.zeros(1, np.int64), np.cumsum(counts, dtype=np.int64)])

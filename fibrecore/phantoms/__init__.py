@@ -1,0 +1,1 @@
+"""Synthetic data: the demo and the papers' phantoms."""

@@ -1,0 +1,120 @@
+"""Choose a model that the acquisition supports, and fit ODFs with it."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from fibrecore.errors import FibreError
+from fibrecore.model import harmonics
+from fibrecore.model.odf import OdfField
+from fibrecore.model.region import MaskRegion, Region
+from fibrecore.model.scan import Scan, Shell
+from fibrecore.model.step import Step
+from fibrecore.model.tensors import TensorField
+from fibrecore.parameters import Parameters, parameter
+from fibrecore.reconstruct.denoise import denoise
+from fibrecore.reconstruct.dsi import lattice_axes, spectrum_odfs
+from fibrecore.reconstruct.mask import voxels_to_fit
+from fibrecore.reconstruct.qball import qball_odfs
+from fibrecore.reconstruct.tensor import fit_tensors, tensor_obstacle, tensor_odfs
+
+MODEL_NAMES = {"tensor": "Tensor", "qball": "Q-ball", "csa": "Constant solid angle", "csd": "CSD", "dsi": "DSI"}
+
+_FEWEST_SHELL_DIRECTIONS = 15
+_AMPLE_SHELL_DIRECTIONS = 28
+_LOWEST_CROSSING_B = 900
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitParameters(Parameters):
+    model: Literal["auto", "tensor", "qball", "csa", "csd", "dsi"] = parameter(
+        "auto",
+        "Model",
+        "How fibre orientations are reconstructed. Auto takes DSI for a q-space lattice, CSD (spherical "
+        "deconvolution) for a shell of 28 directions or more at b ≥ 900 s/mm², and tensors otherwise.",
+    )
+    denoise: bool = parameter(False, "Denoise first", "Remove noise by Marchenko–Pastur PCA before fitting.")
+    order: int | None = parameter(
+        None, "Harmonic order", "Even. Higher is sharper and noisier.", low=2, high=12, advanced=True
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.order is not None and self.order % 2:
+            raise FibreError(f"Harmonic order (order) must be even, not {self.order}.")
+
+
+def fit_odfs(scan: Scan, mask: Region | None = None, parameters: FitParameters | None = None) -> OdfField:
+    """ODFs inside `mask`, or inside the brain if there is none."""
+    parameters = parameters or FitParameters()
+    model = default_model(scan) if parameters.model == "auto" else parameters.model
+    if obstacle := model_obstacle(scan, model):
+        raise FibreError(f"{scan.name}: {obstacle}.")
+    region = MaskRegion(scan.grid, voxels_to_fit(scan, mask))
+    if parameters.denoise:
+        scan = denoise(scan, region)
+    tensors = fit_tensors(scan, region)
+    return OdfField(
+        scan.grid,
+        region.mask,
+        _coefficients(scan, tensors, model, parameters.order),
+        tensors.fa,
+        model,
+        tensors=tensors.elements if model == "tensor" else None,
+        peak_floor=0.25 if parameters.denoise and model == "csd" else 0.5,
+        history=(Step("fit_odfs", parameters.to_dict() | {"model": model}),),
+    )
+
+
+def default_model(scan: Scan) -> str:
+    if lattice_axes(scan) is not None:
+        return "dsi"
+    shell = _best_shell(scan)
+    ample = shell is not None and _directions(scan, shell) >= _AMPLE_SHELL_DIRECTIONS and shell.b >= _LOWEST_CROSSING_B
+    return "csd" if ample else "tensor"
+
+
+def model_obstacle(scan: Scan, model: str) -> str | None:
+    """Why the acquisition cannot support a model, if it cannot."""
+    if (obstacle := tensor_obstacle(scan.gradients)) or model == "tensor":
+        return obstacle
+    if model == "dsi":
+        if lattice_axes(scan) is None:
+            return f"DSI needs q-space sampled on a cubic lattice, and this scan has {scan.gradients.summary()}"
+        return None
+    shell = _best_shell(scan)
+    count = 0 if shell is None else _directions(scan, shell)
+    if count < _FEWEST_SHELL_DIRECTIONS:
+        needs = f"{MODEL_NAMES[model]} needs {_FEWEST_SHELL_DIRECTIONS} directions on one shell"
+        return f"{needs}, and this scan has {count}; use the tensor model"
+    if model != "csd" and not scan.gradients.baseline.any():
+        return f"{MODEL_NAMES[model]} needs a b=0 volume, and this scan has none"
+    return None
+
+
+def _coefficients(scan: Scan, tensors: TensorField, model: str, order: int | None) -> np.ndarray:
+    if model == "tensor":
+        return tensor_odfs(tensors, order or 8)
+    if model == "dsi":
+        return spectrum_odfs(scan, tensors.voxels, order or 8)
+    shell = _best_shell(scan)
+    assert shell is not None
+    if model == "csd":
+        from fibrecore.reconstruct.csd import fibre_odfs
+
+        return fibre_odfs(scan, shell, tensors, order or 8)
+    determined = 6 if _directions(scan, shell) >= harmonics.coefficient_count(6) else 4
+    return qball_odfs(scan, shell, tensors.voxels, order or determined, solid_angle=model == "csa")
+
+
+def _directions(scan: Scan, shell: Shell) -> int:
+    return scan.gradients.distinct_directions(shell.volumes)
+
+
+def _best_shell(scan: Scan) -> Shell | None:
+    """The highest shell with ample directions, or else the one with the most."""
+    shells = scan.gradients.shells
+    return max(
+        shells, key=lambda shell: (min(_directions(scan, shell), _AMPLE_SHELL_DIRECTIONS), shell.b), default=None
+    )

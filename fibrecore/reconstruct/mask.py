@@ -1,0 +1,66 @@
+"""Find the brain in a diffusion scan."""
+
+import numpy as np
+from scipy import ndimage
+
+from fibrecore.errors import FibreError
+from fibrecore.model.region import MaskRegion, Region
+from fibrecore.model.scan import Scan
+from fibrecore.progress import report
+
+_BRIDGE_MM = 5.0
+_MAJOR_PART = 0.05
+_SOLID_SHARE = 0.5
+
+
+def brain_mask(scan: Scan) -> MaskRegion:
+    """Bright voxels of the mean weighted image and of the baseline, less what hangs on by thin bridges."""
+    report("Finding the brain")
+    baseline = scan.gradients.baseline
+    weighted = _bright(scan.mean_of(np.flatnonzero(~baseline)))
+    # Eyes and scalp are dark once weighted, so that image decides what is brain. The baseline adds fluid near it.
+    steps = max(1, round(_BRIDGE_MM / scan.grid.voxel_size.mean()))
+    core = ndimage.binary_erosion(_filled(weighted), iterations=steps, border_value=1)
+    if core.sum() < _SOLID_SHARE * weighted.sum():
+        core = weighted  # thin all over, as a fibre phantom is: its bridges are the object
+    near = ndimage.binary_dilation(_major_parts(core), np.ones((3, 3, 3), bool), iterations=steps + 1)
+    bright = weighted | _bright(scan.mean_of(np.flatnonzero(baseline))) if baseline.any() else weighted
+    mask = _filled(_major_parts(bright & near))
+    if not mask.any():
+        raise FibreError(f"{scan.name}: no tissue stands out from the background; give a mask.")
+    return MaskRegion(scan.grid, np.ascontiguousarray(mask))
+
+
+def voxels_to_fit(scan: Scan, mask: Region | None) -> np.ndarray:
+    """`mask` on the scan's grid, or the brain if there is none."""
+    inside = (mask or brain_mask(scan)).mask_on(scan.grid)
+    if not inside.any():
+        raise FibreError(f"{scan.name}: the mask is empty or lies outside the scan.")
+    return np.ascontiguousarray(inside)
+
+
+def _bright(volume: np.ndarray) -> np.ndarray:
+    from skimage.filters import threshold_otsu
+
+    # The root keeps a bright minority (fluid, coil hot spots) from drawing the threshold into the tissue.
+    level = np.sqrt(volume.clip(0, np.percentile(volume, 99.5)))
+    if level.min() == level.max():
+        return level > 0
+    bright = level > threshold_otsu(level.ravel())
+    if level[~bright].mean() > 0.8 * level[bright].mean():
+        return level > 0  # a crop with no background
+    return ndimage.uniform_filter(bright.astype(np.float32), 3, mode="nearest") > 0.45
+
+
+def _major_parts(mask: np.ndarray) -> np.ndarray:
+    labels, count = ndimage.label(mask)
+    if count <= 1:
+        return mask
+    sizes = np.bincount(labels.ravel())
+    sizes[0] = 0
+    return (sizes >= _MAJOR_PART * sizes.max())[labels]
+
+
+def _filled(mask: np.ndarray) -> np.ndarray:
+    labels, _ = ndimage.label(np.pad(~mask, 1, constant_values=True))
+    return (labels != labels[0, 0, 0])[1:-1, 1:-1, 1:-1]
