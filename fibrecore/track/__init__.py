@@ -1,0 +1,1 @@
+"""Streamlines: seeding, integration, global curve search, selection by region and editing."""

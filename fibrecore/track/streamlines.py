@@ -1,0 +1,212 @@
+"""Streamline tracking through the peaks of an ODF field."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from fibrecore.errors import FibreError
+from fibrecore.limits import require_memory
+from fibrecore.model.odf import OdfField
+from fibrecore.model.region import Region
+from fibrecore.model.step import Step
+from fibrecore.model.tractogram import Tractogram, offsets_from
+from fibrecore.parallel import map_blocks
+from fibrecore.parameters import Parameters, parameter
+from fibrecore.progress import warn
+from fibrecore.reconstruct.peaks import PeakParameters, find_peaks
+from fibrecore.track import integrators, seeding
+from fibrecore.track.domain import Domain, domain_of
+from fibrecore.track.integrators import PeakTable, Rules
+from fibrecore.track.memo import remembered
+from fibrecore.track.selection import check_lengths, selection
+from fibrecore.track.shapes import Regions, as_regions
+
+_BLOCK_SEEDS = 250
+_BLOCK_POINTS = 2_000_000
+_ARMS = 8
+_BLEND_CONE = np.radians(45)
+_EDGE_PUSH = 0.7
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrackParameters(Parameters):
+    count: int | None = parameter(
+        None,
+        "Seeds",
+        "Random starting points. Automatic is two a voxel of the seed regions, from 1,000 to 20,000.",
+        low=1,
+        high=10_000_000,
+    )
+    integrator: Literal["smooth", "fact"] = parameter(
+        "smooth",
+        "Integrator",
+        "Smooth blends the best-fitting peak of the eight nearest voxels. Plain FACT goes straight through each voxel.",
+    )
+    min_fa: float | None = parameter(
+        None,
+        "Lowest FA",
+        "Streamlines stop where fractional anisotropy is lower. Automatic is a quarter of the scan's 95th percentile.",
+        low=0,
+        high=1,
+    )
+    min_radius: float | None = parameter(
+        None,
+        "Tightest bend",
+        "The smallest radius of curvature. Automatic is 45° of turn in a voxel.",
+        unit="mm",
+        low=0.01,
+        high=100,
+    )
+    min_length: float | None = parameter(
+        None, "Shortest", "Shorter streamlines are dropped. Automatic is about 10 voxels.", unit="mm", low=0, high=500
+    )
+    max_length: float | None = parameter(
+        None,
+        "Longest",
+        "Longer streamlines are dropped. Automatic is twice the length of the brain.",
+        unit="mm",
+        low=1,
+        high=1000,
+    )
+    branch: bool = parameter(
+        False, "Follow every peak", "Start along every peak, and branch wherever another is within the bend limit."
+    )
+    step: float | None = parameter(
+        None, "Step", "Between points. Automatic is half a voxel.", unit="mm", low=0.01, high=10, advanced=True
+    )
+    peak_threshold: float | None = parameter(
+        None,
+        "Peak threshold",
+        "Lobes under this share of a voxel's largest are not followed.",
+        low=0,
+        high=1,
+        advanced=True,
+    )
+    use_curvature: bool = parameter(
+        True,
+        "Use inferred curvature",
+        "Smooth integrator on regularized ODFs: carry each peak along its own curve before choosing among them.",
+        advanced=True,
+    )
+    follow_edges: bool = parameter(
+        True,
+        "Follow edges",
+        "Smooth integrator: steer along the side of a bundle instead of stopping where a streamline grazes it.",
+        advanced=True,
+    )
+    random_seed: int = parameter(
+        0, "Random seed", "The same number gives the same streamlines.", low=0, high=2**31 - 1, advanced=True
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_lengths(self.min_length, self.max_length)
+
+
+def track_streamlines(
+    field: OdfField,
+    seeds: Regions = (),
+    mask: Region | None = None,
+    include: Regions = (),
+    exclude: Regions = (),
+    end: Regions = (),
+    parameters: TrackParameters | None = None,
+) -> Tractogram:
+    """Streamlines from random points of `seeds` (or of the whole field) that stay inside `mask`.
+
+    They are kept as by `filter_tracts`. If none is left, a warning says why and what to change.
+    """
+    parameters = parameters or TrackParameters()
+    domain = domain_of(field, mask)
+    table = _peak_table(field, parameters.peak_threshold)
+    rules = _rules(field, domain, parameters)
+    regions = seeding.seed_regions(field, domain.inside & (field.anisotropy >= rules.fa_limit), as_regions(seeds))
+    if not regions:
+        raise FibreError(f"FA is below {rules.fa_limit:.2f} everywhere. Lower Lowest FA.")
+    voxels = 1000 * sum(region.volume_ml for region in regions) / field.grid.voxel_volume
+    count = parameters.count or int(np.clip(2 * voxels, 1000, 20_000))
+    # Twice over: the blocks, and the whole that they are joined into.
+    typical = min(rules.most_steps, 0.4 * domain.extent / rules.step) * (rules.arms + 1) / 2
+    require_memory(count * (100 + 24 * typical), f"Tracking {count:,} seeds", "Use fewer seeds or a longer step.")
+    points = seeding.uniform_seeds(regions, count, np.random.default_rng([parameters.random_seed, 0]))
+    picks = np.random.default_rng([parameters.random_seed, 1]).random(count)
+    tracts, fates = _grown(field, domain, table, rules, points, picks)
+    if (fates == integrators.OUTSIDE).all():
+        raise FibreError(seeding.OUTSIDE)
+    if not len(tracts):
+        warn(_why_none(fates, rules))
+    elif not (kept := selection(tracts, include, exclude, end)).all():
+        tracts = tracts.select(kept)
+    return dataclasses.replace(tracts, history=(*field.history, Step("track_streamlines", parameters.to_dict())))
+
+
+@remembered
+def _peak_table(field: OdfField, threshold: float | None) -> PeakTable:
+    found = find_peaks(field, PeakParameters(threshold=threshold))
+    peaks = np.zeros((len(found.amplitudes) + 1, found.amplitudes.shape[1], 8), np.float32)
+    peaks[1:, :, :3] = found.directions
+    peaks[1:, :, 3] = found.amplitudes / np.maximum(found.amplitudes[:, :1], 1e-30)
+    if "curvature" in found.values and "normal" in found.values:
+        peaks[1:, :, 4:7] = found.values["curvature"][..., None] * found.values["normal"]
+        peaks[1:, :, 7] = found.values["curvature"] ** 2
+    counts = (peaks[:, :, 3] > 0).sum(1).astype(np.int32)
+    return PeakTable(peaks, counts, np.concatenate([[0], field.anisotropy]).astype(np.float32))
+
+
+def _rules(field: OdfField, domain: Domain, parameters: TrackParameters) -> Rules:
+    step = parameters.step or float(field.grid.voxel_size.min()) / 2
+    radius = parameters.min_radius or domain.voxel / np.radians(45)
+    smooth = parameters.integrator == "smooth"
+    longest = parameters.max_length or max(2 * domain.extent, 2 * (parameters.min_length or 0))
+    shortest = min(domain.shortest, longest / 2) if parameters.min_length is None else parameters.min_length
+    cone = min(domain.voxel / radius, np.radians(85))
+    return Rules(
+        smooth=smooth,
+        use_curvature=parameters.use_curvature and field.geometry is not None and "normal" in field.geometry.values,
+        edge_push=_EDGE_PUSH * domain.voxel * parameters.follow_edges,
+        step=step,
+        fa_limit=domain.fa_limit if parameters.min_fa is None else parameters.min_fa,
+        cone=float(np.cos(_BLEND_CONE if smooth else cone)),
+        turn=float(np.cos(min(step / radius, np.pi / 2))),
+        coast=round(domain.voxel / step),
+        fewest_steps=max(1, int(np.ceil(shortest / step))),
+        most_steps=int(longest / step),
+        arms=_ARMS if parameters.branch else 1,
+    )
+
+
+def _grown(
+    field: OdfField, domain: Domain, table: PeakTable, rules: Rules, seeds: np.ndarray, picks: np.ndarray
+) -> tuple[Tractogram, np.ndarray]:
+    lines_a_seed = 1 if rules.arms == 1 else table.peaks.shape[1] * (2 * rules.arms - 1)
+    points_a_seed = lines_a_seed * (rules.most_steps + 1)
+    to_world = np.ascontiguousarray(field.grid.affine[:3, :3])
+    fates = np.empty(len(seeds), np.uint8)
+
+    def grow(block: slice) -> tuple[np.ndarray, np.ndarray]:
+        size = block.stop - block.start
+        points, counts = np.empty((size * points_a_seed, 3), np.float32), np.empty(size * lines_a_seed, np.int64)
+        lines = integrators.grow(
+            seeds[block], picks[block], domain.rows, domain.to_voxel, to_world, table, domain.fence[:3], rules,
+            points, counts, fates[block],
+        )  # fmt: skip
+        return points[: counts[:lines].sum()].copy(), counts[:lines]
+
+    parts = map_blocks(grow, len(seeds), int(np.clip(_BLOCK_POINTS // points_a_seed, 1, _BLOCK_SEEDS)), "Tracking")
+    points, counts = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
+    return Tractogram(points, offsets_from(counts), field.grid), fates
+
+
+def _why_none(fates: np.ndarray, rules: Rules) -> str:
+    """The advice for the seeds that came furthest."""
+    return {
+        integrators.LOW_FA: f"FA is below {rules.fa_limit:.2f} all over the seed region. "
+        "Move it into white matter, or lower Lowest FA.",
+        integrators.NO_PEAK: "The ODFs in the seed region have no peak. Move it into white matter.",
+        integrators.TOO_SHORT: f"Every streamline stopped short of {rules.fewest_steps * rules.step:.0f} mm. "
+        "Move the seed deeper into white matter, or lower Shortest, Lowest FA or Tightest bend.",
+        integrators.TOO_LONG: f"No streamline is between {rules.fewest_steps * rules.step:.0f} and "
+        f"{rules.most_steps * rules.step:.0f} mm long. Raise Longest.",
+    }[int(fates.max())]
