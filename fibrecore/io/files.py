@@ -2,7 +2,7 @@
 
 import os
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -25,14 +25,28 @@ def reading(path: Path, kind: str) -> Iterator[None]:
     try:
         yield
     except FibreError as error:
-        if path.name in str(error):
+        if str(error).startswith((f"{path}:", f"{path},", f"{path.name}:", f"{path.name},")):
             raise
         raise FibreError(f"{path}: {error}") from error
     except (PermissionError, IsADirectoryError) as error:
         raise FibreError(f"{path}: {error.strerror}.") from error
+    except MemoryError as error:
+        raise FibreError(f"{path}: too large for the memory that is free.") from error
     except Exception as error:
         cause = str(error).strip().splitlines()[0] if str(error).strip() else type(error).__name__
-        raise FibreError(f"{path}: damaged, or not {kind} ({cause}).") from error
+        raise FibreError(f"{path}: damaged, or not {kind} ({excerpt(cause, 160)}).") from error
+
+
+def excerpt(text: str, length: int = 40) -> str:
+    """Text from a file, made fit for a one-line message."""
+    shown = "".join(character if character.isprintable() else "?" for character in text[:length])
+    return shown + "…" * (len(text) > length)
+
+
+def listed(words: Iterable[object], last: str = "or") -> str:
+    """As in a sentence: a, b or c."""
+    *most, final = map(str, words)
+    return f"{', '.join(most)} {last} {final}" if most else final
 
 
 @contextmanager

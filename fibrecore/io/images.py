@@ -2,27 +2,88 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from fibrecore.errors import FibreError
-from fibrecore.io.files import PathLike, split_suffix
+from fibrecore.io.contents import Contents
+from fibrecore.io.dicom import choose_series, read_series
+from fibrecore.io.dicom_series import is_dicom
+from fibrecore.io.files import PathLike, listed, split_suffix
+from fibrecore.io.mif import read_mif, write_mif
 from fibrecore.io.nifti import read_nifti, write_nifti
+from fibrecore.limits import require_memory
 from fibrecore.model.image import Image
 from fibrecore.model.region import MaskRegion
+from fibrecore.progress import warn
+
+NIFTI_SUFFIXES = (".nii", ".nii.gz")
+MRTRIX_SUFFIXES = (".mif", ".mif.gz", ".mih")
+IMAGE_SUFFIXES = (*NIFTI_SUFFIXES, *MRTRIX_SUFFIXES, ".nrrd", ".nhdr")
+WRITTEN_IMAGE_SUFFIXES = (*NIFTI_SUFFIXES, ".mif", ".mif.gz", ".nrrd")
 
 
-def load_image(path: PathLike) -> Image:
-    return read_nifti(Path(path))[0]
+def load_image(path: PathLike, *, series: str | None = None) -> Image:
+    """As float32, with zero for NaN and infinity. `series` picks one of a DICOM folder."""
+    return finite_image(read_contents(Path(path), series), Path(path))
 
 
 def save_image(image: Image, path: PathLike) -> None:
-    path = Path(path)
-    if split_suffix(path)[1] not in (".nii", ".nii.gz"):
-        raise FibreError(f"{path}: the name must end in .nii or .nii.gz.")
-    write_nifti(image, path)
+    write_contents(Contents(image), Path(path))
 
 
 def load_mask(path: PathLike) -> MaskRegion:
-    """The voxels of a 3-D image that are not zero."""
-    image = load_image(path)
-    if image.data.ndim != 3:
-        raise FibreError(f"{path}: a mask must be a 3-D image, and this has {image.data.shape[3]} volumes.")
-    return MaskRegion(image.grid, image.data != 0)
+    """The voxels of a 3-D image that are neither zero nor NaN."""
+    contents = read_contents(Path(path))
+    if contents.volumes != 1:
+        raise FibreError(f"{path}: a mask must be a 3-D image, and this has {contents.volumes} volumes.")
+    data = contents.image.data
+    return MaskRegion(contents.image.grid, (data != 0) & np.isfinite(data))
+
+
+def finite_image(contents: Contents, path: Path) -> Image:
+    data = contents.image.data
+    if data.dtype != np.float32:
+        require_memory(4 * data.size, f"{path}: reading it")
+        return Image(contents.image.grid, data.astype(np.float32))
+    count = 0
+    for plane in np.moveaxis(data, int(np.argmax(np.abs(data.strides))), 0):
+        missing = ~np.isfinite(plane)
+        count += int(np.count_nonzero(missing))
+        plane[missing] = 0
+    if count:
+        warn(f"{path}: {count:,} values are NaN or infinite, and are read as zero.")
+    return contents.image
+
+
+def read_contents(path: Path, series: str | None = None) -> Contents:
+    suffix = split_suffix(path)[1]
+    if not path.exists():
+        raise FibreError(f"{path}: no such file.")
+    if path.is_dir() or (suffix not in IMAGE_SUFFIXES and is_dicom(path)):
+        return read_series(choose_series(path, series))
+    if series is not None:
+        raise FibreError(f"{path}: not a DICOM folder, so it has no series to choose.")
+    if suffix in NIFTI_SUFFIXES:
+        return read_nifti(path)
+    if suffix in MRTRIX_SUFFIXES:
+        return read_mif(path)
+    if suffix in IMAGE_SUFFIXES:
+        from fibrecore.io.nrrd import read_nrrd
+
+        return read_nrrd(path)
+    raise FibreError(f"{path}: not an image that we read, which is DICOM, {listed(IMAGE_SUFFIXES)}.")
+
+
+def write_contents(contents: Contents, path: Path) -> None:
+    """NIfTI leaves out the gradient table, and NRRD the attachments."""
+    suffix = split_suffix(path)[1]
+    if suffix not in WRITTEN_IMAGE_SUFFIXES:
+        raise FibreError(f"{path}: the name of an image must end in {listed(WRITTEN_IMAGE_SUFFIXES)}.")
+    if suffix in NIFTI_SUFFIXES:
+        write_nifti(contents, path)
+    elif suffix in MRTRIX_SUFFIXES:
+        write_mif(contents, path)
+    else:
+        from fibrecore.io.nrrd import write_nrrd
+
+        write_nrrd(contents, path)

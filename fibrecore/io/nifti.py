@@ -1,38 +1,121 @@
-"""NIfTI-1 and NIfTI-2 images."""
+"""NIfTI-1 and NIfTI-2 images. nibabel knows the header; the voxels go through `streams`."""
 
+import struct
 from pathlib import Path
 
-import nibabel as nib
 import numpy as np
+from nibabel import Nifti1Header, Nifti2Header
 
-from fibrecore.io.files import atomic, reading
+from fibrecore.errors import FibreError
+from fibrecore.io.contents import Contents, read_values, storable, with_volumes_last
+from fibrecore.io.files import reading
 from fibrecore.io.storage import from_stored, to_stored
-from fibrecore.model.image import Image
+from fibrecore.io.streams import Source, sink, source, write_voxels
+from fibrecore.limits import require_shape
+from fibrecore.model.grid import Grid
+from fibrecore.progress import warn
 
+_HEADERS = {348: Nifti1Header, 540: Nifti2Header}
 _PRIVATE_EXTENSION = 0
+_RGB_CHANNELS = {128: 3, 2304: 4}
+_METRES, _MICRONS = 1, 3
+# NIfTI-1 keeps the data's offset as a float32, which holds multiples of 16 up to here.
+_LARGEST_NIFTI1_OFFSET = 2**28
 
 
-def read_nifti(path: Path) -> tuple[Image, list[bytes]]:
-    """The image and the contents of its header extensions."""
-    with reading(path, "a NIfTI image"):
-        file = nib.load(path, mmap=False)
-        data = np.nan_to_num(file.get_fdata(dtype=np.float32), copy=False, posinf=0, neginf=0)
-        return from_stored(data, file.affine), [extension.content for extension in file.header.extensions]
+def read_nifti(path: Path) -> Contents:
+    with reading(path, "a NIfTI image"), source(path) as file:
+        header = _read_header(file)
+        shape = [int(size) for size in header["dim"][1 : 1 + header["dim"][0]]]
+        require_shape(shape)
+        attachments = _extensions(file.read(int(header["vox_offset"]) - file.position), header.endianness)
+        if channels := _RGB_CHANNELS.get(int(header["datatype"])):
+            values = read_values(file, np.dtype(np.uint8), [*shape, channels])
+            data = np.moveaxis(values.reshape([channels, *shape, 1, 1], order="F"), 0, -1)
+        else:
+            slope, offset = float(header["scl_slope"]), float(np.nan_to_num(header["scl_inter"]))
+            scaling = (slope, offset) if np.isfinite(slope) and slope else (1.0, 0.0)
+            data = read_values(file, header.get_data_dtype(), shape, *scaling).reshape(shape, order="F")
+        file.verify()
+        data = with_volumes_last(data)
+        return Contents(from_stored(data, _affine(header, data.shape[:3], path)), attachments=attachments)
 
 
-def write_nifti(image: Image, path: Path, extension: bytes | None = None) -> None:
-    data, affine = to_stored(image)
-    file = nib.Nifti1Image(data.view(np.uint8) if data.dtype == bool else data, affine, dtype=_stored_type(data))
-    file.header.set_xyzt_units("mm")
-    file.set_qform(affine, "scanner")
-    file.set_sform(affine, "scanner")
-    if extension is not None:
-        file.header.extensions.append(nib.nifti1.Nifti1Extension(_PRIVATE_EXTENSION, extension))
-    with atomic(path) as temporary:
-        nib.save(file, temporary)
+def write_nifti(contents: Contents, path: Path) -> None:
+    data, affine = to_stored(contents.image)
+    data = storable(data)
+    extensions = b"".join(map(_extension, contents.attachments))
+    header = (Nifti1Header if len(extensions) < _LARGEST_NIFTI1_OFFSET - 352 else Nifti2Header)(endianness="<")
+    header.set_data_dtype(data.dtype.newbyteorder("<"))
+    header.set_data_shape(data.shape)
+    header.set_xyzt_units("mm")
+    header.set_sform(affine, "scanner")
+    header.set_qform(affine, "scanner")
+    if not np.allclose(header.get_qform(), affine, atol=1e-3):
+        header["qform_code"] = 0  # it cannot hold shear
+    header["vox_offset"] = header.sizeof_hdr + 4 + len(extensions)
+    with sink(path) as file:
+        file.write(header.binaryblock + bytes([bool(extensions), 0, 0, 0]) + extensions)
+        write_voxels(file, data)
 
 
-def _stored_type(data: np.ndarray) -> np.dtype:
-    if data.dtype == bool:
-        return np.dtype(np.uint8)
-    return np.dtype(np.int32) if data.dtype == np.int64 else data.dtype
+def _read_header(file: Source) -> Nifti1Header:
+    start = file.read(4)
+    for order in "<>":
+        if kind := _HEADERS.get(struct.unpack(order + "i", start)[0]):
+            header = kind(start + file.read(kind.sizeof_hdr - 4), order, check=False)
+            if header["magic"].item()[:3] in (b"n+1", b"n+2") and 1 <= header["dim"][0] <= 7:
+                if header["vox_offset"] == 0:
+                    header["vox_offset"] = kind.sizeof_hdr + 4
+                return header
+    raise FibreError("damaged, or not a NIfTI image.")
+
+
+def _extensions(block: bytes, order: str) -> tuple[bytes, ...]:
+    found = []
+    start = 4 if block[:1].strip(b"\0") else len(block)
+    while start + 8 <= len(block):
+        size, code = struct.unpack_from(order + "ii", block, start)
+        if size < 8:
+            break
+        if code == _PRIVATE_EXTENSION:
+            found.append(block[start + 8 : start + size])
+        start += size
+    return tuple(found)
+
+
+def _extension(content: bytes) -> bytes:
+    padded = content + bytes(-(len(content) + 8) % 16)
+    return struct.pack("<ii", len(padded) + 8, _PRIVATE_EXTENSION) + padded
+
+
+def _affine(header: Nifti1Header, shape: tuple[int, ...], path: Path) -> np.ndarray:
+    """The sform before the qform, as in FSL, MRtrix and nibabel."""
+    zooms = np.abs(np.nan_to_num(header["pixdim"][1:4]))
+    header["pixdim"][:4] = [-1 if header["pixdim"][0] < 0 else 1, *np.where(zooms > 0, zooms, 1)]
+    sform, qform = (_usable(header, name, shape) for name in ("sform", "qform"))
+    if sform is not None and qform is not None:
+        apart = np.linalg.norm(sform.corners - qform.corners, axis=1).max()
+        if np.linalg.det(sform.affine) * np.linalg.det(qform.affine) < 0:
+            warn(f"{path}: its qform and sform are mirror images. The sform is used; check left and right.")
+        elif apart > 0.1 * sform.voxel_size.min():
+            warn(f"{path}: its qform and sform place it up to {apart:.1f} mm apart. The sform is used.")
+    elif qform is not None and header["sform_code"] > 0:
+        warn(f"{path}: its sform is not a valid transform, so the qform is used.")
+    elif sform is None and qform is None:
+        warn(
+            f"{path}: has no valid qform or sform, so left and right are unknown. Its first axis is taken to run left."
+        )
+    grid = sform or qform or Grid.centred(shape, header["pixdim"][1:4] * (-1, 1, 1))
+    # Programs set the unit carelessly, so it counts only where the voxel size bears it out.
+    unit, size = int(header["xyzt_units"]) & 7, grid.voxel_size.max()
+    scale = 1e3 if unit == _METRES and size < 0.02 else 1e-3 if unit == _MICRONS and size > 20 else 1.0
+    return np.diag([scale, scale, scale, 1]) @ grid.affine
+
+
+def _usable(header: Nifti1Header, name: str, shape: tuple[int, ...]) -> Grid | None:
+    try:
+        with np.errstate(all="ignore"):
+            return Grid(shape, getattr(header, f"get_{name}")()) if header[f"{name}_code"] > 0 else None
+    except (FibreError, ValueError):
+        return None

@@ -7,14 +7,18 @@ from fibrecore.model.grid import Grid
 from fibrecore.model.image import Image
 
 
+def nearest_ras(stored: Grid) -> Grid:
+    """The same voxels in our order, from a grid as a file has it."""
+    order = orientations.io_orientation(stored.affine)
+    storage = tuple((int(axis), int(sign)) for axis, sign in order)
+    shape = tuple(stored.shape[axis] for axis in np.argsort(order[:, 0]))
+    return Grid(shape, stored.affine @ orientations.inv_ornt_aff(order, stored.shape), storage)
+
+
 def from_stored(data: np.ndarray, affine: np.ndarray) -> Image:
     """An image from an array and its affine as a file has them. No voxel is copied."""
-    stored = Grid(data.shape[:3], affine)
-    order = orientations.io_orientation(stored.affine)
-    turned = orientations.apply_orientation(data, order)
-    storage = tuple((int(axis), int(sign)) for axis, sign in order)
-    grid = Grid(turned.shape[:3], stored.affine @ orientations.inv_ornt_aff(order, stored.shape), storage)
-    return Image(grid, turned)
+    grid = nearest_ras(Grid(data.shape[:3], affine))
+    return Image(grid, orientations.apply_orientation(data, np.array(grid.storage)))
 
 
 def stored_grid(grid: Grid) -> Grid:

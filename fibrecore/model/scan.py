@@ -10,6 +10,17 @@ from fibrecore.model.grid import Grid
 BASELINE_B = 50.0
 
 
+def stored_axes(grid: Grid) -> np.ndarray:
+    """Columns are the voxel axes of the grid's file, as world directions."""
+    return np.column_stack([grid.axes[:, axis] * sign for axis, sign in grid.storage])
+
+
+def bvec_axes(grid: Grid) -> np.ndarray:
+    """The axes of an FSL bvec file: `stored_axes`, with the first reversed if they are right-handed."""
+    axes = stored_axes(grid)
+    return axes * (-1, 1, 1) if np.linalg.det(axes) > 0 else axes
+
+
 @dataclass(frozen=True, eq=False)
 class Shell:
     b: float

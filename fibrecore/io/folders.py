@@ -1,0 +1,47 @@
+"""The scans in a folder: a BIDS data set, a folder of images with their gradient files, or DICOM."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from fibrecore.io import bids
+from fibrecore.io.dicom_series import list_series
+from fibrecore.io.files import PathLike, split_suffix
+from fibrecore.io.gradient_files import GradientFilesError, find_beside
+from fibrecore.io.images import IMAGE_SUFFIXES
+
+
+@dataclass(frozen=True)
+class Found:
+    """Open it with `load_scan(path, series=series)`, or with `load_image` if it is not `diffusion`."""
+
+    path: Path
+    label: str
+    series: str | None = None
+    diffusion: bool = True
+    files: int = 1
+
+
+def find_scans(folder: PathLike) -> list[Found]:
+    folder = Path(folder)
+    if (scans := scan_files(folder)) or bids.is_bids(folder):
+        return scans
+    listing = list_series(folder)
+    return [Found(folder, one.label, one.key, one.diffusion, len(one.files)) for one in listing.series]
+
+
+def scan_files(folder: Path) -> list[Found]:
+    """Those that are not DICOM."""
+    if scans := bids.list_scans(folder):
+        return [Found(scan.path, scan.label) for scan in scans]
+    files = [file for file in sorted(folder.iterdir()) if not file.name.startswith(".")]
+    return [Found(file, file.name) for file in files if split_suffix(file)[1] in IMAGE_SUFFIXES and _is_scan(file)]
+
+
+def _is_scan(image: Path) -> bool:
+    """By its name, since a folder's `bvals` lies beside its masks and maps too."""
+    stem = split_suffix(image)[0].lower()
+    try:
+        table = find_beside(image, "bvec") or find_beside(image, "table")
+    except GradientFilesError:
+        return True
+    return stem in ("dwi", "data") or (table is not None and table.name.lower().startswith(stem))

@@ -1,0 +1,183 @@
+"""NRRD images, attached or detached, with NA-MIC's diffusion keys. Gradients and tensors are in a measurement frame."""
+
+import os
+import re
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+from typing import IO, Any
+
+import nrrd
+import numpy as np
+
+from fibrecore.errors import FibreError
+from fibrecore.io.contents import Contents, read_values, storable, with_volumes_last
+from fibrecore.io.files import excerpt, reading
+from fibrecore.io.storage import from_stored, to_stored
+from fibrecore.io.streams import Source, compressing, sink, write_voxels
+from fibrecore.limits import MAX_VOLUMES, require_memory, require_shape
+from fibrecore.model.sphere import unit
+from fibrecore.model.tensors import as_elements
+from fibrecore.progress import warn
+
+_TO_RAS = {
+    **dict.fromkeys(("ras", "right-anterior-superior"), (1, 1, 1)),
+    **dict.fromkeys(("las", "left-anterior-superior"), (-1, 1, 1)),
+    **dict.fromkeys(("lps", "left-posterior-superior", "scanner-xyz"), (-1, -1, 1)),
+}
+# The first spelling of each type is the one that we write.
+_TYPES = {
+    "i1": ("int8", "signed char"),
+    "u1": ("uint8", "uchar", "unsigned char"),
+    "i2": ("int16", "short", "signed short"),
+    "u2": ("uint16", "ushort", "unsigned short"),
+    "i4": ("int32", "int", "signed int"),
+    "u4": ("uint32", "uint", "unsigned int"),
+    "i8": ("int64", "longlong", "long long", "signed long long"),
+    "u8": ("uint64", "ulonglong", "unsigned long long"),
+    "f4": ("float",),
+    "f8": ("double",),
+}
+_SYMMETRIC = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])
+_TENSOR_KINDS = {
+    "3d-symmetric-matrix": _SYMMETRIC,
+    "3d-masked-symmetric-matrix": _SYMMETRIC + 1,
+    "3d-matrix": np.arange(9).reshape(3, 3),
+}
+
+
+def read_nrrd(path: Path) -> Contents:
+    with reading(path, "an NRRD image"), open(path, "rb") as file:
+        if file.read(4) != b"NRRD":
+            raise FibreError("damaged, or not an NRRD image.")
+        file.seek(0)
+        # pynrrd drops what is not ASCII from bytes, and with it part of a data file's name.
+        header = nrrd.read_header(line.decode(errors="replace") for line in iter(file.readline, b""))
+        for key in ("sizes", "type", "encoding"):
+            if key not in header:
+                raise FibreError(f"damaged: its header has no '{key}' line.")
+        space, affine, to_ras = _geometry(header, path)
+        order = [*space, *(axis for axis in range(len(header["sizes"])) if axis not in space)]
+        shape = [int(header["sizes"][axis]) for axis in order]
+        require_shape(shape)
+        data = with_volumes_last(
+            _values(header, file, path, shape).reshape(header["sizes"], order="F").transpose(order)
+        )
+        frame = np.asarray(header.get("measurement frame", np.eye(3))).T * to_ras[:, None]
+        kinds = [kind.lower() for kind in header.get("kinds", ())]
+        if index := [_TENSOR_KINDS[kind] for kind in kinds if kind in _TENSOR_KINDS]:
+            require_memory(4 * data.nbytes, "reading it")
+            turn = frame.astype(np.float32)
+            tensors = as_elements(turn @ data[..., index[0]].astype(np.float32) @ turn.T)
+            return Contents(from_stored(tensors, affine), convention="tensor-mrtrix")
+        return Contents(from_stored(data, affine), _table(header, frame))
+
+
+def write_nrrd(contents: Contents, path: Path) -> None:
+    data, affine = to_stored(contents.image)
+    data = storable(data)
+    lps = affine[:3] * np.array(_TO_RAS["lps"])[:, None]
+    series = data.ndim == 4
+    lines = [
+        "NRRD0005",
+        f"type: {_TYPES[data.dtype.str[1:]][0]}",
+        f"dimension: {data.ndim}",
+        "space: left-posterior-superior",
+        f"sizes: {' '.join(map(str, data.shape))}",
+        f"space directions: {' '.join(f'({_numbers(axis)})' for axis in lps.T[:3])}{' none' * series}",
+        f"kinds: space space space{' list' * series}",
+        "endian: little",
+        "encoding: gzip",
+        f"space origin: ({_numbers(lps[:, 3])})",
+    ]
+    if contents.table is not None:
+        top = max(contents.table[:, 3].max(), 1e-9)
+        vectors = contents.table[:, :3] * _TO_RAS["lps"] * np.sqrt(contents.table[:, 3:] / top)
+        lines += ["measurement frame: (1,0,0) (0,1,0) (0,0,1)", "modality:=DWMRI", f"DWMRI_b-value:={top:.12g}"]
+        lines += [f"DWMRI_gradient_{index:04}:={_numbers(vector, ' ')}" for index, vector in enumerate(vectors)]
+    with sink(path) as file:
+        file.write("\n".join([*lines, "", ""]).encode())
+        with compressing(file) as compressed:
+            write_voxels(compressed, data)
+
+
+def _geometry(header: dict[str, Any], path: Path) -> tuple[list[int], np.ndarray, np.ndarray]:
+    """The axes that are space, their affine, and the signs that take the file's space to RAS."""
+    name = header.get("space", "").lower()
+    if name not in _TO_RAS:
+        warn(f"{path}: names no anatomical space, so left and right are unknown. It is read as LPS, as ITK does.")
+    to_ras = np.array(_TO_RAS.get(name, _TO_RAS["lps"]))
+    if "space directions" in header:
+        steps = {
+            axis: step
+            for axis, step in enumerate(header["space directions"])
+            if step is not None and np.isfinite(step).all()
+        }
+    else:
+        spacings = header.get("spacings", np.ones(min(3, len(header["sizes"]))))
+        steps = dict(zip(np.flatnonzero(np.isfinite(spacings)), np.diag(spacings[np.isfinite(spacings)]), strict=True))
+    if len(steps) != 3 or any(len(step) != 3 for step in steps.values()):
+        raise FibreError("its header does not give three axes of space.")
+    affine = np.eye(4)
+    affine[:3] = np.column_stack([*steps.values(), header.get("space origin", np.zeros(3))]) * to_ras[:, None]
+    return list(steps), affine, to_ras
+
+
+def _values(header: dict[str, Any], file: IO[bytes], path: Path, shape: list[int]) -> np.ndarray:
+    name = header.get("data file", header.get("datafile"))
+    if name is None:
+        return _decoded(header, file, shape)
+    if name.startswith("LIST") or re.search(r"%\d*d", name):
+        raise FibreError("its data is spread over several files; save it as one .nrrd file.")
+    with reading(path.parent / name, "image data"), open(path.parent / name, "rb") as detached:
+        return _decoded(header, detached, shape)
+
+
+def _decoded(header: dict[str, Any], file: IO[bytes], shape: list[int]) -> np.ndarray:
+    spelling = re.sub(r"_t$|(?<=short) int$|(?<=long) int$", "", header["type"].lower())
+    code = next((code for code, spellings in _TYPES.items() if spelling in spellings), None)
+    if code is None:
+        raise FibreError(f"damaged: '{excerpt(header['type'])}' is not an NRRD number type.")
+    stored = np.dtype((">" if header.get("endian") == "big" else "<") + code)
+    size = int(np.prod(shape)) * stored.itemsize
+    encoding = header["encoding"].lower()
+    if encoding not in ("raw", "gz", "gzip"):
+        # pynrrd keeps three copies, so it reads only the rare encodings.
+        require_memory(4 * size, "reading it")
+        attached = {key: value for key, value in header.items() if key not in ("data file", "datafile")}
+        with warnings.catch_warnings(action="ignore"):
+            return np.array(nrrd.read_data(attached, file), np.float32 if stored.kind == "f" else code).ravel("F")
+    for _ in range(header.get("line skip", header.get("lineskip", 0))):
+        if not file.readline():
+            break
+    skip = header.get("byte skip", header.get("byteskip", 0))
+    if skip == -1 and encoding == "raw":
+        skip = max(0, os.fstat(file.fileno()).st_size - file.tell() - size)
+    data = Source(file, compressed=encoding != "raw")
+    data.skip_to(skip)
+    values = read_values(data, stored, shape)
+    data.verify()
+    return values
+
+
+def _table(header: dict[str, Any], frame: np.ndarray) -> np.ndarray | None:
+    """The longest gradient has the stated b-value; the others' fall with their squared length."""
+    rows: list[np.ndarray] = []
+    for key in sorted(key for key in header if re.fullmatch(r"DWMRI_(gradient|B-matrix)_\d+", key)):
+        vector = np.array(header[key].split(), float)
+        if "B-matrix" in key:
+            values, vectors = np.linalg.eigh(vector[_SYMMETRIC])
+            vector = vectors[:, 2] * np.sqrt(max(values.sum(), 0))
+        repeats = int(header.get(f"DWMRI_NEX_{key.rpartition('_')[2]}", 1))
+        rows += [vector] * min(repeats, MAX_VOLUMES - len(rows))
+    if not rows:
+        return None
+    if "DWMRI_b-value" not in header:
+        raise FibreError("has gradients but no 'DWMRI_b-value' line.")
+    strength = np.square(rows).sum(1)
+    bvalues = float(header["DWMRI_b-value"]) * strength / max(strength.max(), 1e-30)
+    return np.column_stack([unit(rows @ frame.T), bvalues])
+
+
+def _numbers(values: Iterable[float], separator: str = ",") -> str:
+    return separator.join(f"{value:.12g}" for value in values)

@@ -1,0 +1,68 @@
+"""MRtrix tracks: world RAS+ points, with a NaN point after each streamline and an infinite one at the end."""
+
+from pathlib import Path
+from urllib.parse import quote, unquote
+
+import numpy as np
+
+from fibrecore.errors import FibreError
+from fibrecore.io.files import reading
+from fibrecore.io.mrtrix_header import format_header, read_header
+from fibrecore.io.streams import sink, source
+from fibrecore.io.tract_blocks import blocks
+from fibrecore.io.tract_notes import KEY, format_notes, with_notes
+from fibrecore.limits import require_points
+from fibrecore.model.tractogram import Tractogram
+from fibrecore.progress import report, warn
+
+_ROWS_A_BLOCK = 1 << 18
+
+
+def read_tck(path: Path) -> Tractogram:
+    with reading(path, "a TCK file"), source(path) as file:
+        header = read_header(file, "tracks")
+        stored = header.dtype()
+        if stored.kind != "f" or file.compressed:
+            raise FibreError("damaged: its points are not plain floating-point numbers.")
+        file.skip_to(header.data_file()[1])
+        count = (file.capacity - file.position) // (3 * stored.itemsize)
+        require_points(count)
+        rows = file.array(stored, 3 * count, np.float32).reshape(-1, 3)
+        marks = np.flatnonzero(~np.isfinite(rows[:, 0]))
+        ends = np.flatnonzero(np.isinf(rows[marks, 0]))
+        if not len(ends):
+            raise FibreError("cut short: it lacks the mark that ends a TCK file.")
+        marks = marks[: ends[0] + 1]
+        # Some writers put no NaN after the last streamline.
+        if marks[-1] == (marks[-2] + 1 if len(marks) > 1 else 0):
+            marks = marks[:-1]
+        offsets = np.concatenate([[0], marks - np.arange(len(marks))]).astype(np.int64)
+        tracts = Tractogram(_without_marks(rows[: marks[-1] if len(marks) else 0]), offsets)
+        stated = header.get("count", [""])[-1]
+        if stated.isdecimal() and int(stated) != len(tracts):
+            warn(f"{path}: its header counts {int(stated):,} streamlines, and it holds {len(tracts):,}.")
+        return with_notes(tracts, unquote(header.get(KEY, [""])[-1]))
+
+
+def write_tck(tracts: Tractogram, path: Path) -> None:
+    # MRtrix ends a line at '#', and nibabel cannot copy a header with a second ':' in one.
+    notes = quote(format_notes(tracts), safe='{}[], "')
+    entries = [("count", f"{len(tracts):010}"), ("datatype", "Float32LE"), (KEY, notes)]
+    with sink(path) as file:
+        file.write(format_header("tracks", entries))
+        for lines, points in blocks(tracts):
+            ends = tracts.offsets[lines.start + 1 : lines.stop + 1] - points.start
+            file.write(np.insert(tracts.points[points].astype("<f4"), ends, np.nan, axis=0).data)
+        file.write(np.full(3, np.inf, "<f4").data)
+
+
+def _without_marks(rows: np.ndarray) -> np.ndarray:
+    """Closes the gaps in place, so that a large file is in memory only once."""
+    kept = 0
+    for start in range(0, len(rows), _ROWS_A_BLOCK):
+        report()
+        block = rows[start : start + _ROWS_A_BLOCK]
+        block = block.compress(np.isfinite(block[:, 0]), axis=0)
+        rows[kept : kept + len(block)] = block
+        kept += len(block)
+    return rows[:kept]
