@@ -24,7 +24,7 @@ def parameter(
     high: float | None = None,
     advanced: bool = False,
 ) -> Value:
-    """A field of a `Parameters` class: bool, int, float or `Literal` of strings.
+    """A field of a `Parameters` class: bool, int, float, str or `Literal` of strings.
 
     Numbers need `low` and `high`. A number typed `| None` is derived from the data when left at None.
     """
@@ -54,8 +54,8 @@ class Specification:
             return None
         if self.choices:
             fits, allowed = value in self.choices, "one of " + ", ".join(self.choices)
-        elif self.kind is bool:
-            fits, allowed = isinstance(value, bool), "true or false"
+        elif self.kind in (bool, str):
+            fits, allowed = isinstance(value, self.kind), "true or false" if self.kind is bool else "text"
         else:
             assert self.low is not None and self.high is not None, f"{self.name} has no range"
             numeric = isinstance(value, numbers.Integral if self.kind is int else numbers.Real)

@@ -28,12 +28,17 @@ class Region(ABC):
     @abstractmethod
     def volume_ml(self) -> float: ...
 
-    def mask_on(self, grid: Grid) -> np.ndarray:
-        """The voxels of `grid` whose centres are inside."""
-        mask = np.zeros(grid.shape, bool)
+    def voxel_bounds(self, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
+        """The first voxel of a block of `grid` that holds the region, and one past its last."""
         reach = grid.to_voxel(self.corners)
         low = np.clip(np.floor(reach.min(0)), 0, grid.shape).astype(int)
         high = np.clip(np.ceil(reach.max(0)) + 1, 0, grid.shape).astype(int)
+        return low, high
+
+    def mask_on(self, grid: Grid) -> np.ndarray:
+        """The voxels of `grid` whose centres are inside."""
+        mask = np.zeros(grid.shape, bool)
+        low, high = self.voxel_bounds(grid)
         plane = np.moveaxis(np.mgrid[0:1, low[1] : high[1], low[2] : high[2]], 0, -1)[0]
         for i in range(low[0], high[0]):
             mask[i, low[1] : high[1], low[2] : high[2]] = self.contains(grid.to_world(np.add(plane, (i, 0, 0))))

@@ -1,0 +1,3 @@
+from fibrescope.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""Layers, undo and the point of view. No widgets and no VTK."""

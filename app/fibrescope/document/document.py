@@ -1,0 +1,207 @@
+"""The open work: layers, their undo history, the point of view and the panels' settings."""
+
+import dataclasses
+import itertools
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar
+
+import numpy as np
+from PyQt6.QtCore import QObject, pyqtSignal
+from PyQt6.QtGui import QUndoCommand, QUndoStack
+
+from fibrecore.model.grid import Grid
+from fibrecore.model.segmentation import Segmentation
+from fibrecore.model.tractogram import Tractogram
+from fibrescope.document.layers import SCAN_MAPS, ImageLayer, Layer, RegionLayer, ScanLayer, ScanMap
+from fibrescope.document.styles import BUNDLE_COLOURS, COLOUR_FA
+from fibrescope.document.viewpoint import Viewpoint, vector
+
+Kind = TypeVar("Kind", bound=Layer)
+
+_UNDO_STEPS = 100
+_NO_GRID = Grid.centred((200, 200, 200))
+
+
+class Document(QObject):
+    """`add`, `remove`, `edit`, `restyle` and `move` can be undone; `insert`, `discard` and `update` cannot."""
+
+    layers_changed = pyqtSignal()
+    layer_changed = pyqtSignal(Layer)
+    selection_changed = pyqtSignal()
+    looked = pyqtSignal()
+    modified = pyqtSignal()
+    was_reset = pyqtSignal()
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.layers: list[Layer] = []  # bottom first
+        self.selected: Layer | None = None
+        self.viewpoint = Viewpoint()
+        self.settings: dict[str, dict[str, Any]] = {}
+        self.undo_stack = QUndoStack(self)
+        self.undo_stack.setUndoLimit(_UNDO_STEPS)
+
+    def of(self, kind: type[Kind]) -> list[Kind]:
+        """The layers of a kind that are not previews, bottom first."""
+        return [layer for layer in self.layers if isinstance(layer, kind) and not layer.transient]
+
+    def current(self, kind: type[Kind]) -> Kind | None:
+        """The selected layer if it is of this kind, else the top one that is."""
+        layers = self.of(kind)
+        return next((layer for layer in layers if layer is self.selected), layers[-1] if layers else None)
+
+    def find(self, identifier: str) -> Layer | None:
+        return next((layer for layer in self.layers if layer.id == identifier), None)
+
+    def regions(self, role: str) -> list[RegionLayer]:
+        return [layer for layer in self.of(RegionLayer) if layer.style.role == role]
+
+    def scalar_maps(self) -> dict[str, ScanMap | ImageLayer]:
+        """The top scan's scalar maps and the 3-D images, by the names that users see."""
+        maps: dict[str, ScanMap | ImageLayer] = {}
+        for scan in self.of(ScanLayer)[-1:]:
+            maps |= {label: scan.map(name) for label, name in SCAN_MAPS.items() if label != COLOUR_FA}
+        return maps | {layer.name: layer for layer in self.of(ImageLayer) if layer.data.data.ndim == 3}
+
+    @property
+    def grid(self) -> Grid:
+        """The grid that slices follow and brushes paint on: the first scan's, or else the first layer's."""
+        grids = (layer.grid for layer in [*self.of(ScanLayer), *self.layers])
+        return next((grid for grid in grids if grid is not None), _NO_GRID)
+
+    @property
+    def planes(self) -> tuple[bool, ...]:
+        """Which slices the 3-D view shows."""
+        bundles = (layer for layer in self.layers if isinstance(layer.data, Tractogram | Segmentation))
+        return self.viewpoint.planes or (not any(layer.visible for layer in bundles),) * 3
+
+    def unused_name(self, name: str) -> str:
+        taken = {layer.name for layer in self.layers if not layer.transient}
+        candidates = itertools.chain([name], (f"{name} {number}" for number in itertools.count(2)))
+        return next(candidate for candidate in candidates if candidate not in taken)
+
+    def unused_colour(self) -> str:
+        taken = [getattr(layer.style, "colour", None) for layer in self.layers if not layer.transient]
+        return min(BUNDLE_COLOURS, key=taken.count)
+
+    def add(self, layer: Layer, index: int | None = None, *, select: bool = True) -> None:
+        self._push(f"Add {layer.name}", lambda: self.insert(layer, index), lambda: self.discard(layer))
+        if select:
+            self.select(layer)
+
+    def remove(self, layer: Layer) -> None:
+        if layer.transient:
+            self.discard(layer)
+        elif layer in self.layers:
+            index = self.layers.index(layer)
+            self._push(f"Delete {layer.name}", lambda: self.discard(layer), lambda: self.insert(layer, index))
+
+    def edit(self, layer: Layer, text: str, *, gesture: Hashable = None, **changes: Any) -> None:
+        """Change attributes of a layer. Consecutive edits with an equal `gesture` are undone as one."""
+        if layer.transient:
+            self.update(layer, **changes)
+            return
+        before = {name: getattr(layer, name) for name in changes}
+        merge = None if gesture is None else (layer.id, gesture, tuple(changes))
+        self._push(text, lambda: self.update(layer, **changes), lambda: self.update(layer, **before), merge)
+
+    def restyle(self, layer: Layer, **changes: Any) -> None:
+        style = dataclasses.replace(layer.style, **changes)
+        if style != layer.style:
+            self.edit(layer, f"Change {layer.name}", gesture=tuple(changes), style=style)
+
+    def move(self, layer: Layer, index: int) -> None:
+        before = self.layers.index(layer)
+        if index != before:
+            self._push(f"Move {layer.name}", lambda: self._place(layer, index), lambda: self._place(layer, before))
+
+    def insert(self, layer: Layer, index: int | None = None) -> None:
+        if layer in self.layers:
+            return
+        first = not self.layers or (isinstance(layer, ScanLayer) and not self.of(ScanLayer))
+        self.layers.insert(len(self.layers) if index is None else index, layer)
+        if first:
+            self.look_at_all()
+        self.layers_changed.emit()
+        self._touch(layer)
+
+    def discard(self, layer: Layer) -> None:
+        if layer not in self.layers:
+            return
+        self.layers.remove(layer)
+        if self.selected is layer:
+            self.select(next(reversed(self.of(Layer)), None))
+        self.layers_changed.emit()
+        self._touch(layer)
+
+    def update(self, layer: Layer, **changes: Any) -> None:
+        for name, value in changes.items():
+            setattr(layer, name, value)
+        if layer in self.layers:
+            self.layer_changed.emit(layer)
+            self._touch(layer)
+
+    def select(self, layer: Layer | None) -> None:
+        if layer is not self.selected:
+            self.selected = layer
+            self.selection_changed.emit()
+
+    def look(self, **changes: Any) -> None:
+        viewpoint = dataclasses.replace(self.viewpoint, **changes)
+        if viewpoint != self.viewpoint:
+            self.viewpoint = viewpoint
+            self.looked.emit()
+
+    def look_at_all(self) -> None:
+        """Fit every view to the brain."""
+        scans = self.of(ScanLayer)
+        corners = scans[0].extent if scans else self.grid.corners
+        centre = vector(self.grid.to_world(self.grid.nearest(corners.mean(0))[0]))
+        span = 1.1 * float(np.ptp(corners @ self.grid.axes, axis=0).max())
+        self.look(crosshair=centre, centres=(centre,) * 3, span=span, orbit_centre=centre, orbit_span=span)
+
+    def reset(
+        self,
+        layers: list[Layer] | None = None,
+        viewpoint: Viewpoint | None = None,
+        settings: dict[str, dict[str, Any]] | None = None,
+    ) -> None:
+        """Replace everything, as when a project is closed or opened."""
+        self.undo_stack.clear()
+        self.layers, self.viewpoint, self.settings = layers or [], viewpoint or Viewpoint(), settings or {}
+        self.selected = self.layers[-1] if self.layers else None
+        for signal in (self.was_reset, self.layers_changed, self.selection_changed, self.looked):
+            signal.emit()
+
+    def _place(self, layer: Layer, index: int) -> None:
+        if layer in self.layers:
+            self.layers.remove(layer)
+            self.insert(layer, index)
+
+    def _touch(self, layer: Layer) -> None:
+        if not layer.transient:
+            self.modified.emit()
+
+    def _push(self, text: str, do: Callable[[], None], undo: Callable[[], None], merge: Hashable = None) -> None:
+        self.undo_stack.push(_Command(text.replace("&", "&&"), do, undo, merge))
+
+
+class _Command(QUndoCommand):
+    def __init__(self, text: str, do: Callable[[], None], undo: Callable[[], None], merge: Hashable) -> None:
+        super().__init__(text)
+        self._do, self._undo, self._merge = do, undo, merge
+
+    def redo(self) -> None:
+        self._do()
+
+    def undo(self) -> None:
+        self._undo()
+
+    def id(self) -> int:
+        return -1 if self._merge is None else 1
+
+    def mergeWith(self, other: QUndoCommand | None) -> bool:
+        if not isinstance(other, _Command) or other._merge != self._merge:
+            return False
+        self._do = other._do
+        return True

@@ -1,0 +1,1 @@
+"""Work in background threads, with results delivered on the GUI thread."""

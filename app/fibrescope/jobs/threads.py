@@ -1,0 +1,50 @@
+"""Starting threads, and getting back to the GUI thread."""
+
+import functools
+import threading
+from collections.abc import Callable
+
+from PyQt6.QtCore import QObject, Qt, pyqtSignal, pyqtSlot
+
+_unfinished = 0
+
+
+class _Mailbox(QObject):
+    posted = pyqtSignal(object)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.posted.connect(self._deliver, Qt.ConnectionType.QueuedConnection)
+
+    @pyqtSlot(object)
+    def _deliver(self, call: Callable[[], None]) -> None:
+        call()
+
+
+@functools.cache
+def _mailbox() -> _Mailbox:
+    return _Mailbox()
+
+
+def post(call: Callable[[], None]) -> None:
+    """From a thread made by `spawn`: run `call` on the GUI thread."""
+    _mailbox().posted.emit(call)
+
+
+def spawn(work: Callable[[], Callable[[], None]]) -> None:
+    """Run `work` in a new thread, then what it returns on the GUI thread. `work` must not raise."""
+    global _unfinished
+    _mailbox()  # made here, so that it belongs to the GUI thread
+    _unfinished += 1
+    threading.Thread(target=lambda: post(functools.partial(_finish, work())), daemon=True).start()
+
+
+def idle() -> bool:
+    """Whether every thread has ended and its result has been delivered."""
+    return _unfinished == 0
+
+
+def _finish(deliver: Callable[[], None]) -> None:
+    global _unfinished
+    _unfinished -= 1
+    deliver()

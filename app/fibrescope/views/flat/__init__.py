@@ -1,0 +1,1 @@
+"""Slice views: each layer is drawn into an image, with no OpenGL."""

@@ -1,0 +1,175 @@
+"""One function a layer kind, each drawing a layer on a plane. They run off the GUI thread."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from PyQt6.QtCore import QPointF, Qt
+from PyQt6.QtGui import QColor, QPainter, QPen
+
+from fibrecore.model.image import Image
+from fibrecore.model.odf import OdfField
+from fibrecore.model.region import SphereRegion
+from fibrecore.model.sphere import hemisphere
+from fibrescope.document.layers import ImageLayer, OdfLayer, RegionLayer, ScanLayer, TractLayer
+from fibrescope.document.styles import COLOUR_FA, DIRECTION, DWI_VOLUME
+from fibrescope.views.camera import Camera
+from fibrescope.views.colours import Scale, direction_colours
+from fibrescope.views.flat.plane import Patch, lattice
+from fibrescope.views.flat.raster import draw_glyphs, draw_lines
+from fibrescope.views.glyph_look import glyph_radii, peak_lines
+from fibrescope.views.pixels import blank, to_image
+from fibrescope.views.shapes import Dots, Lines, Shape, rgba_rows
+from fibrescope.views.tract_look import tract_lines
+
+_REGION_FILL = 0.45
+
+
+@dataclass(frozen=True, eq=False)
+class Drawing:
+    patches: Sequence[Patch] = ()
+    scale: Scale | None = None
+
+
+def draw_image(layer: ImageLayer | ScanLayer, camera: Camera, *, brain_only: bool = False) -> Drawing:
+    """With `brain_only`, the background is clear, so that a slice in 3-D hides no more than it must."""
+    image, style = layer.shown, layer.style
+    points, corners = lattice(camera, image.grid)
+    values = image.sample(points, smooth=style.smooth)
+    low, high = layer.memo("range", (layer.data, style.show, style.volume), lambda: _usual_range(layer))
+    ends = (low + (high - low) * (style.level + side * style.window / 2) for side in (-1, 1))
+    scale = Scale(style.show or layer.name, next(ends), next(ends), style.colour_map)
+    rgba = np.empty((*points.shape[:2], 4), np.uint8)
+    if values.ndim == 3:
+        anisotropy = np.linalg.norm(values, axis=2)
+        brightness = scale.shares(anisotropy)
+        hue = values / np.maximum(anisotropy, 1e-6)[..., None]
+        rgba[..., :3] = 255 * (hue if style.see_through else hue * brightness[..., None])
+    else:
+        brightness = scale.shares(values)
+        rgba[..., :3] = scale.colours(values)
+    if isinstance(layer, ScanLayer) and (brain_only or style.show != DWI_VOLUME):
+        cover = layer.maps["mask"].sample(points, smooth=False) > 0
+    else:
+        cover = values > low + 0.05 * (high - low) if brain_only else image.grid.nearest(points)[1]
+    rgba[..., 3] = 255 * style.opacity * cover * (brightness if style.see_through else 1)
+    barred = values.ndim == 2 and style.colour_map != "grey"
+    return Drawing([Patch(to_image(rgba), corners, style.smooth)], scale if barred else None)
+
+
+def _usual_range(layer: ImageLayer | ScanLayer) -> tuple[float, float]:
+    if isinstance(layer, ScanLayer) and layer.style.show in (COLOUR_FA, "FA"):
+        return 0.0, max(float(np.percentile(layer.tensors.fa, 98)), 0.01)
+    data = layer.shown.data
+    sample = data[:: 1 + data.shape[0] // 64, :: 1 + data.shape[1] // 64, :: 1 + data.shape[2] // 64]
+    sample = sample[sample != 0].astype(np.float32)
+    low, high = np.percentile(sample, (0.5, 99.5)) if len(sample) else (0, 1)
+    low = min(low, 0)
+    return float(low), float(high if high > low else low + 1)
+
+
+def rows_on_plane(field: OdfField, camera: Camera, covered_by: Sequence[OdfField]) -> np.ndarray:
+    """The field's rows that the plane cuts, in rising order, less those under a higher field."""
+    rows = np.unique(field.rows_at(lattice(camera, field.grid)[0]))
+    rows = rows[rows >= 0]
+    for other in covered_by:
+        rows = rows[other.rows_at(field.grid.to_world(field.voxels[rows])) < 0]
+    return rows
+
+
+def draw_odfs(layer: OdfLayer, camera: Camera, zoom: float, covered_by: Sequence[OdfField]) -> Drawing:
+    field, style = layer.data, layer.style
+    rows = rows_on_plane(field, camera, covered_by)
+    if not len(rows):
+        return Drawing()
+    points, corners = lattice(camera, field.grid)
+    veil = np.zeros((*points.shape[:2], 4), np.uint8)
+    veil[..., 3] = 255 * style.veil * np.isin(field.rows_at(points), rows)
+    patches, scale = [Patch(to_image(veil), corners, smooth=False)], None
+    voxel_pixels = camera.scale * field.grid.voxel_size.min()
+    by_value = style.colour_by != DIRECTION
+    if style.show != "peaks" and not (by_value and style.show == "glyphs"):
+        patches.append(_glyphs(layer, rows, camera, voxel_pixels))
+    if style.show != "glyphs" or by_value:
+        width = float(np.clip(voxel_pixels / zoom / (20 if style.show == "both" else 9), 1, 3))
+        lines, scale = peak_lines(layer, rows, width)
+        patches.append(_lines([lines], camera, zoom, np.inf))
+    return Drawing(patches, scale)
+
+
+def _glyphs(layer: OdfLayer, rows: np.ndarray, camera: Camera, voxel_pixels: float) -> Patch:
+    detail = 40 if voxel_pixels < 9 else 100 if voxel_pixels < 20 else 300
+    fine = camera.magnified(2) if camera.width * camera.height < 2_000_000 else camera
+    sphere, field = hemisphere(detail), layer.data
+    pixels = np.zeros((fine.height, fine.width, 4), np.uint8)
+    draw_glyphs(
+        pixels,
+        np.full(pixels.shape[:2], -np.inf, np.float32),
+        fine.project(field.grid.to_world(field.voxels[rows])),
+        (glyph_radii(layer, rows, detail) * fine.scale).astype(np.float32),
+        sphere.vertices @ (fine.matrix / [[fine.scale], [fine.scale], [1]]).T,
+        sphere.faces,
+        direction_colours(sphere.vertices),
+    )
+    return Patch.filling(camera, to_image(pixels, premultiplied=True))
+
+
+def draw_region(layer: RegionLayer, camera: Camera, zoom: float) -> Drawing:
+    region, colour = layer.data, QColor(layer.style.colour)
+    outline = camera.project(region.corners)
+    if outline[:, 2].min() > 0 or outline[:, 2].max() < 0:
+        return Drawing()
+    left, top = np.clip(np.floor(outline[:, :2].min(0)) - 3 * zoom, -3, (camera.width, camera.height)).astype(int)
+    right, bottom = np.clip(outline[:, :2].max(0) + 3 * zoom, -3, (camera.width + 3, camera.height + 3)).astype(int)
+    if right <= left or bottom <= top:
+        return Drawing()
+    if isinstance(region, SphereRegion):
+        x, y, depth = camera.project(region.centre)
+        radius = camera.scale * np.sqrt(max(region.radius**2 - depth**2, 0))
+        image = blank(right - left, bottom - top)
+        with QPainter(image) as painter:
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            painter.setPen(QPen(colour, 1.5 * zoom))
+            colour.setAlphaF(_REGION_FILL * layer.style.opacity)
+            painter.setBrush(colour)
+            painter.drawEllipse(QPointF(x - left, y - top), radius, radius)
+    else:
+        from scipy.ndimage import binary_erosion
+
+        inside = region.contains(
+            camera.unproject(np.arange(left, right)[None] + 0.5, np.arange(top, bottom)[:, None] + 0.5)
+        )
+        core = binary_erosion(inside, iterations=max(1, round(1.4 * zoom)))
+        rgba = rgba_rows(layer.style.colour, inside.size).reshape(*inside.shape, 4)
+        rgba[..., 3] = 255 * np.where(core, _REGION_FILL * layer.style.opacity, inside)
+        image = to_image(rgba)
+    return Drawing([Patch(image, camera.unproject([left, right], [top, bottom]))])
+
+
+def draw_tracts(layer: TractLayer, camera: Camera, zoom: float, scalar: Image | None) -> Drawing:
+    return Drawing([_lines([tract_lines(layer, scalar)[0]], camera, zoom, layer.style.slab / 2)])
+
+
+def draw_shapes(shapes: Sequence[Shape], camera: Camera, zoom: float, slab: float) -> Drawing:
+    """Lines and dots within the slab. Meshes are for 3-D only."""
+    lines = [shape for shape in shapes if isinstance(shape, Lines)]
+    patch = _lines(lines, camera, zoom, slab / 2)
+    with QPainter(patch.image) as painter:
+        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+        painter.setPen(QPen(Qt.GlobalColor.black, zoom))
+        for dots in (shape for shape in shapes if isinstance(shape, Dots)):
+            places = camera.project(dots.points).reshape(-1, 3)
+            for (x, y, depth), colour in zip(places, rgba_rows(dots.colour, len(places)).tolist(), strict=True):
+                if abs(depth) <= slab / 2:
+                    painter.setBrush(QColor(*colour))
+                    painter.drawEllipse(QPointF(x, y), dots.size * zoom / 2, dots.size * zoom / 2)
+    return Drawing([patch])
+
+
+def _lines(sets: Sequence[Lines], camera: Camera, zoom: float, reach: float) -> Patch:
+    pixels = np.zeros((camera.height, camera.width, 4), np.uint8)
+    for lines in sets:
+        colours = rgba_rows(lines.colour, len(lines.points), lines.opacity)
+        offsets = np.ascontiguousarray(lines.offsets, np.int64)
+        draw_lines(pixels, camera.project(lines.points), offsets, colours, float(lines.width * zoom), float(reach))
+    return Patch.filling(camera, to_image(pixels, premultiplied=True))

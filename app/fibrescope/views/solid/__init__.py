@@ -1,0 +1,1 @@
+"""3-D views: shapes rendered off screen by VTK."""

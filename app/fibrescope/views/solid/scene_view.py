@@ -1,0 +1,157 @@
+"""A 3-D view that turns, pans and zooms."""
+
+import dataclasses
+import functools
+import uuid
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from PyQt6.QtCore import QPointF, QRectF, Qt, QTimer
+from PyQt6.QtGui import QHideEvent, QImage, QPainter, QWheelEvent
+
+from fibrecore.model.sphere import unit
+from fibrescope.document.viewpoint import Viewpoint, vector
+from fibrescope.jobs.latest import Latest
+from fibrescope.views import marks
+from fibrescope.views.camera import Camera
+from fibrescope.views.pixels import blank
+from fibrescope.views.shapes import Shape
+from fibrescope.views.solid import renderer
+from fibrescope.views.solid.renderer import Frame, Model, Part
+from fibrescope.views.view import Pointer, View
+
+_REST_MS = 300
+_MOST_SUPERSAMPLED_PIXELS = 1_500_000
+
+
+class SceneView(View):
+    """Shows the shapes given to `show_shapes`, as an inspector does. It draws quickly in motion and fully at rest."""
+
+    def __init__(self, caption: str = "", *, compass: bool = True) -> None:
+        super().__init__()
+        self.caption, self._compass = caption, compass
+        self._viewpoint = Viewpoint()
+        self._parts: dict[str, Part] = {}
+        self._scene = uuid.uuid4()
+        self._frame: Frame | None = None
+        self._token: object = None
+        self._worker: Latest[Frame] = Latest(self._arrived, self.failed.emit)
+        self._rest = QTimer(self)
+        self._rest.setSingleShot(True)
+        self._rest.timeout.connect(lambda: self._worker.submit(self._frame_work(self.devicePixelRatioF(), quick=False)))
+
+    def show_shapes(self, name: str, shapes: Sequence[Shape]) -> None:
+        """Replace the shapes under this name."""
+        model = Model(tuple(shapes))
+        self._parts[name] = Part(model, lambda: model)
+        self.refresh()
+
+    def look_at(self, centre: ArrayLike, span: float) -> None:
+        self.look(orbit_centre=vector(centre), orbit_span=float(span))
+
+    def look(self, **changes: Any) -> None:
+        self._viewpoint = dataclasses.replace(self._viewpoint, **changes)
+        self.refresh()
+
+    @property
+    def viewpoint(self) -> Viewpoint:
+        return self._viewpoint
+
+    @property
+    def at_rest(self) -> bool:
+        """Whether the full-quality frame has been asked for."""
+        return not self._rest.isActive()
+
+    @property
+    def camera(self) -> Camera:
+        orbit, width, height = self.viewpoint, self.width(), self.height()
+        scale = min(width, height) / orbit.orbit_span
+        return Camera(orbit.orbit_centre, orbit.orbit_right, orbit.orbit_up, scale, width, height)
+
+    def parts(self) -> Mapping[str, Part]:
+        return dict(self._parts)
+
+    def world_at(self, x: float, y: float) -> np.ndarray | None:
+        if self._frame is None:
+            return None
+        depths, camera = self._frame.depths, self._frame.camera
+        zoom = depths.shape[1] / camera.width
+        row, column, reach = int(y * zoom), int(x * zoom), round(zoom)
+        # A pixel either side, or thin lines could hardly be hit.
+        near = depths[
+            max(row - reach, 0) : max(row + reach + 1, 0), max(column - reach, 0) : max(column + reach + 1, 0)
+        ]
+        return camera.unproject(x, y, float(np.nanmax(near))) if np.isfinite(near).any() else None
+
+    def refresh(self) -> None:
+        if not self.isVisible():
+            return
+        token = self.camera, [(name, part.token) for name, part in self.parts().items()]
+        if token != self._token:
+            self._token = token
+            self._worker.submit(self._frame_work(1, quick=True))
+            self._rest.start(_REST_MS)
+        self.update()
+
+    def exposure(self, zoom: float) -> Callable[[], QImage]:
+        work = self._frame_work(zoom, quick=False)
+
+        def expose() -> QImage:
+            frame = work()
+            size = frame.camera.magnified(zoom)
+            image = blank(size.width, size.height)
+            with QPainter(image) as painter:
+                painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+                painter.scale(zoom, zoom)
+                self._paint(painter, frame)
+            return image
+
+        return expose
+
+    def paint_contents(self, painter: QPainter) -> None:
+        if self._frame is not None:
+            self._paint(painter, self._frame)
+        marks.paint_title(painter, self.camera, self.caption)
+
+    def navigate(self, button: Qt.MouseButton, pointer: Pointer, motion: QPointF) -> None:
+        camera = self.camera
+        if button == Qt.MouseButton.MiddleButton or pointer.modifiers & Qt.KeyboardModifier.ShiftModifier:
+            centre = camera.unproject(camera.width / 2 - motion.x(), camera.height / 2 - motion.y())
+            self.look(orbit_centre=vector(centre))
+        elif not motion.isNull():
+            yaw, pitch = motion.x() / 110, motion.y() / 110
+            right = np.cos(yaw) * np.array(camera.right) + np.sin(yaw) * camera.towards
+            up = np.cos(pitch) * np.array(camera.up) - np.sin(pitch) * np.cross(right, camera.up)
+            self.look(orbit_right=vector(unit(right)), orbit_up=vector(unit(up - right * (up @ right))))
+
+    def wheelEvent(self, event: QWheelEvent | None) -> None:
+        assert event is not None
+        span = self.viewpoint.orbit_span / 1.2 ** (event.angleDelta().y() / 120)
+        self.look(orbit_span=float(np.clip(span, 0.5, 2000)))
+
+    def hideEvent(self, event: QHideEvent | None) -> None:
+        self._rest.stop()
+        self._worker.cancel()
+        self._token = None
+        renderer.forget(self._scene)
+
+    def _frame_work(self, zoom: float, *, quick: bool) -> Callable[[], Frame]:
+        camera = self.camera
+        # Twice the pixels smooths edges on any driver, for about what multisampling costs in software.
+        if not quick and camera.width * camera.height * zoom**2 < _MOST_SUPERSAMPLED_PIXELS:
+            zoom *= 2
+        return functools.partial(renderer.render, self._scene, self.parts(), camera, zoom, quick=quick)
+
+    def _arrived(self, frame: Frame) -> None:
+        self._frame = frame
+        self.update()
+        self.drawn.emit()
+
+    def _paint(self, painter: QPainter, frame: Frame) -> None:
+        painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
+        painter.drawImage(QRectF(0, 0, frame.camera.width, frame.camera.height), frame.image)
+        if self._compass:
+            marks.paint_compass(painter, frame.camera)
+        marks.paint_colour_bars(painter, frame.camera, frame.scales)

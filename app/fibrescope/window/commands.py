@@ -1,0 +1,258 @@
+"""The menus, the toolbar and their shortcuts."""
+
+import functools
+from collections.abc import Callable
+from importlib.metadata import version
+
+from PyQt6.QtCore import QSize, Qt
+from PyQt6.QtGui import QAction, QKeySequence
+from PyQt6.QtWidgets import QMainWindow, QMenu, QMessageBox, QToolBar
+
+from fibrescope.document.layers import OdfLayer
+from fibrescope.document.styles import ROLE_COLOURS
+from fibrescope.opening.opener import Opener
+from fibrescope.tools.painting import Brush, Fill, Lasso
+from fibrescope.tools.ruler import Ruler
+from fibrescope.tools.shapes import Navigate, PlaceShape
+from fibrescope.views.flat.plane import SLICE_NAMES
+from fibrescope.widgets.basics import TEXT, icon, tip
+from fibrescope.window.demos import DEMOS, demo_layer
+from fibrescope.window.exporting import Exporter
+from fibrescope.window.screenshot import ScreenshotDialog
+from fibrescope.workspace import Workspace
+
+_GLYPH_SPAN_VOXELS = 28
+_ORBITS = {
+    "Front": ((-1, 0, 0), (0, 0, 1)),
+    "Back": ((1, 0, 0), (0, 0, 1)),
+    "Left": ((0, -1, 0), (0, 0, 1)),
+    "Right": ((0, 1, 0), (0, 0, 1)),
+    "Above": ((1, 0, 0), (0, 1, 0)),
+    "Below": ((-1, 0, 0), (0, 1, 0)),
+}
+_MOUSE_HELP = """Slices
+  Click or drag: move the crosshair
+  Wheel, Up, Down: next slice
+  Ctrl+wheel: zoom
+  Shift+drag or middle-drag: pan
+  Right-drag: window and level
+
+3-D
+  Drag: turn
+  Wheel: zoom
+  Shift+drag or middle-drag: pan
+
+Any view
+  Double-click: enlarge it, or go back to four
+  Drag a sphere or box: move it; drag its white handle: resize it"""
+
+
+class Commands:
+    """`actions` are by their text, less any ellipsis."""
+
+    def __init__(self, window: QMainWindow, workspace: Workspace, opener: Opener) -> None:
+        self._window, self._workspace, self._document, self._opener = window, workspace, workspace.document, opener
+        self.actions: dict[str, QAction] = {}
+        self.exporter, self.screenshot = Exporter(workspace, window), ScreenshotDialog(workspace, window)
+        self._checks: dict[QAction, Callable[[], bool]] = {}
+        self._need_layers: list[QAction] = []
+        self.toolbar = QToolBar("Tools", window)
+        self.toolbar.setMovable(False)
+        self.toolbar.setIconSize(QSize(20, 20))
+        self.toolbar.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextUnderIcon)
+        window.addToolBar(self.toolbar)
+        self.file_menu = self._menu("&File")
+        for build in (self._file, self._edit, self._tools, self._view, self._help):
+            build()
+        for name in ("Export tracts", "Screenshot"):
+            self.toolbar.addAction(self.actions[name])
+        document = self._document
+        for signal in (document.layers_changed, document.layer_changed, document.looked, workspace.tool_changed):
+            signal.connect(self._refresh)
+        workspace.use_tool(None)
+
+    def open_demo(self, name: str) -> None:
+        self._workspace.jobs.start(name, functools.partial(demo_layer, name), self._opener.add, key=name)
+
+    def add(
+        self,
+        menu: QMenu,
+        text: str,
+        run: Callable[[], object],
+        shortcut: str = "",
+        picture: str = "",
+        *,
+        checked: Callable[[], bool] | None = None,
+        always: bool = False,
+    ) -> QAction:
+        """Unless it is `always` available, an action waits for something to be open."""
+        action = QAction(text, self._window)
+        action.setShortcut(QKeySequence(shortcut))
+        action.setToolTip(tip(f"{text.removesuffix('…')} ({shortcut})" if shortcut else text))
+        action.triggered.connect(lambda: run())
+        if picture:
+            action.setIcon(icon(picture))
+        if checked:
+            action.setCheckable(True)
+            self._checks[action] = checked
+            action.triggered.connect(self._refresh)
+        if not always:
+            self._need_layers.append(action)
+        menu.addAction(action)
+        self.actions[text.removesuffix("…")] = action
+        return action
+
+    def _menu(self, title: str, parent: QMenu | None = None) -> QMenu:
+        menu, owner = QMenu(title, self._window), parent or self._window.menuBar()
+        assert owner is not None
+        owner.addMenu(menu)
+        return menu
+
+    def _file(self) -> None:
+        menu, export = self.file_menu, self.exporter
+        self.toolbar.addAction(self.add(menu, "Open…", self._opener.ask_file, "Ctrl+O", "file-outline", always=True))
+        folder = self.add(menu, "Open folder…", self._opener.ask_folder, "Ctrl+Shift+O", "folder-outline", always=True)
+        folder.setIconText("Folder")
+        self.toolbar.addAction(folder)
+        demos = self._menu("Demos", menu)
+        for name in DEMOS:
+            self.add(demos, name, functools.partial(self.open_demo, name), always=True)
+        menu.addSeparator()
+        self.add(menu, "Export tracts…", export.tracts, "Ctrl+E", "export")
+        self.add(menu, "Export region…", export.region)
+        self.add(menu, "Export ODFs…", export.odfs)
+        self.add(menu, "Export peaks…", export.peaks)
+        self.add(menu, "Export selected layer…", export.selected)
+        self.add(menu, "Screenshot…", self.screenshot.ask, "Ctrl+P", "camera-outline")
+        menu.addSeparator()
+        self.add(menu, "Quit", self._window.close, "Ctrl+Q", always=True)
+
+    def _edit(self) -> None:
+        menu, stack = self._menu("&Edit"), self._document.undo_stack
+        self.toolbar.addSeparator()
+        for name, action, keys in (
+            ("Undo", stack.createUndoAction(self._window), ["Ctrl+Z"]),
+            ("Redo", stack.createRedoAction(self._window), ["Ctrl+Shift+Z", "Ctrl+Y"]),
+        ):
+            assert action is not None
+            action.setShortcuts([QKeySequence(key) for key in keys])
+            action.setIcon(icon(name.lower()))
+            action.setIconText(name)
+            action.setToolTip(tip(f"{name} ({keys[0]})"))
+            menu.addAction(action)
+            self.toolbar.addAction(action)
+            self.actions[name] = action
+        menu.addSeparator()
+        self.add(menu, "Delete layer", self.delete_selected, "Del")
+        self.add(menu, "Copy picture", self.screenshot.to_clipboard, "Ctrl+Shift+C")
+
+    def delete_selected(self) -> None:
+        if self._document.selected:
+            self._document.remove(self._document.selected)
+
+    def _tools(self) -> None:
+        menu, workspace = self._menu("&Tools"), self._workspace
+        place = functools.partial(PlaceShape, workspace)
+        self.toolbar.addSeparator()
+        for tool, key, picture in (
+            (Navigate(workspace), "V", "cursor-default-outline"),
+            (
+                place("Seed", "Click in white matter to grow streamlines from a sphere.", "seed"),
+                "S",
+                "star-four-points",
+            ),
+            (place("Include", "Click to place a sphere that streamlines must cross.", "include"), "I", "plus-circle"),
+            (place("Exclude", "Click to place a sphere that streamlines must avoid.", "exclude"), "X", "minus-circle"),
+            (place("Box", "Click to place a box; its role is set in Regions.", None, box=True), "O", "cube-outline"),
+            (Brush(workspace), "B", "brush"),
+            (Brush(workspace, erasing=True), "E", "eraser"),
+            (Lasso(workspace), "L", "lasso"),
+            (Fill(workspace), "F", "format-color-fill"),
+            (Ruler(workspace), "R", "ruler"),
+        ):
+            workspace.tools[tool.title] = tool
+            use, active = functools.partial(workspace.use_tool, tool), functools.partial(self._is_active, tool.title)
+            action = self.add(menu, tool.title, use, key, checked=active)
+            action.setIcon(icon(picture, ROLE_COLOURS.get(tool.title.lower(), TEXT)))
+            action.setToolTip(tip(f"{tool.hint} ({key})"))
+            self.toolbar.addAction(action)
+        self.actions["Navigate"].setShortcuts([QKeySequence("V"), QKeySequence("Esc")])
+
+    def _is_active(self, title: str) -> bool:
+        return self._workspace.tool.title == title
+
+    def _view(self) -> None:
+        menu, document = self._menu("&View"), self._document
+        self.toolbar.addSeparator()
+        glyphs = self.add(menu, "Glyphs", self._toggle_glyphs, "G", "orbit", checked=lambda: bool(self._shown_odfs()))
+        glyphs.setToolTip(tip("Show the fibre orientations of each voxel, zoomed in on the crosshair (G)."))
+        slices = self.add(
+            menu,
+            "Slices in 3-D",
+            self._toggle_planes,
+            "P",
+            "layers-outline",
+            checked=lambda: any(document.planes),
+        )
+        slices.setIconText("Slices")
+        planes = self._menu("Which slices in 3-D", menu)
+        for axis, name in enumerate(SLICE_NAMES):
+            shown = functools.partial(lambda axis: document.planes[axis], axis)
+            self.add(planes, f"{name} slice", functools.partial(self._toggle_plane, axis), checked=shown)
+        self._switch(menu, "Crosshair", "show_crosshair", "C")
+        self._switch(menu, "Right on the left (radiological)", "radiological")
+        menu.addSeparator()
+        fit = self.add(menu, "Fit to brain", document.look_at_all, "Home", "fit-to-screen-outline")
+        fit.setIconText("Fit")
+        for key, view in enumerate([None, *self._workspace.views.named]):
+            current = functools.partial(lambda name: document.viewpoint.enlarged == name, view)
+            text = f"{view} only" if view else "Four views"
+            self.add(menu, text, functools.partial(document.look, enlarged=view), str(key), checked=current)
+        orbits = self._menu("Look in 3-D from", menu)
+        for name, (right, up) in _ORBITS.items():
+            self.add(orbits, name, functools.partial(document.look, orbit_right=right, orbit_up=up))
+        self.toolbar.addActions([glyphs, slices, fit])
+        self.toolbar.addSeparator()
+
+    def _switch(self, menu: QMenu, text: str, name: str, shortcut: str = "") -> None:
+        def is_on() -> bool:
+            return bool(getattr(self._document.viewpoint, name))
+
+        self.add(menu, text, lambda: self._document.look(**{name: not is_on()}), shortcut, checked=is_on)
+
+    def _toggle_planes(self) -> None:
+        self._document.look(planes=(not any(self._document.planes),) * 3)
+
+    def _toggle_plane(self, axis: int) -> None:
+        planes = self._document.planes
+        self._document.look(planes=tuple(shown != (index == axis) for index, shown in enumerate(planes)))
+
+    def _shown_odfs(self) -> list[OdfLayer]:
+        return [layer for layer in self._document.layers if isinstance(layer, OdfLayer) and layer.visible]
+
+    def _toggle_glyphs(self) -> None:
+        document = self._document
+        if shown := self._shown_odfs():
+            for hidden in shown:
+                document.update(hidden, visible=False)
+        elif layer := document.current(OdfLayer):
+            document.update(layer, visible=True)
+            document.select(layer)
+            span = min(document.viewpoint.span, _GLYPH_SPAN_VOXELS * float(layer.data.grid.voxel_size.min()))
+            document.look(span=span, centres=(document.viewpoint.crosshair,) * 3)
+        else:
+            self._workspace.notify("There are no ODFs yet. Wait for the fit to end, or start one in the Model panel.")
+
+    def _help(self) -> None:
+        menu = self._menu("&Help")
+        about = f"Fibrescope {version('fibrescope')}\n\nResearch software, not a medical device.\nGPL-3.0-or-later."
+        self.add(
+            menu, "Mouse and keys", lambda: QMessageBox.about(self._window, "Mouse", _MOUSE_HELP), "F1", always=True
+        )
+        self.add(menu, "About", lambda: QMessageBox.about(self._window, "About", about), always=True)
+
+    def _refresh(self) -> None:
+        for action, checked in self._checks.items():
+            action.setChecked(checked())
+        for action in self._need_layers:
+            action.setEnabled(bool(self._document.layers))

@@ -1,0 +1,80 @@
+"""The method panels, in workflow order, under a grid of tabs."""
+
+import importlib
+import importlib.util
+
+from PyQt6.QtCore import QSize, Qt
+from PyQt6.QtWidgets import QGridLayout, QScrollArea, QStackedWidget, QToolButton, QVBoxLayout, QWidget
+
+from fibrescope.panels.panel import Panel
+from fibrescope.widgets.basics import Note, icon, tip
+from fibrescope.workspace import Workspace
+
+_WANTED = {
+    "model": "ModelPanel",
+    "regularize.panel": "RegularizePanel",
+    "regions": "RegionsPanel",
+    "track.panel": "TrackPanel",
+    "segment.panel": "SegmentPanel",
+    "match.panel": "MatchPanel",
+    "profile.panel": "ProfilePanel",
+    "cohort.panel": "CohortPanel",
+}
+_TABS_A_ROW = 4
+
+
+class PanelStack(QWidget):
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__()
+        self.panels: dict[str, Panel] = {}
+        self.tabs: dict[str, QToolButton] = {}
+        self._stack, self._summary, self._grid = QStackedWidget(), Note(), QGridLayout()
+        self._summary.setContentsMargins(10, 2, 10, 0)
+        self._grid.setContentsMargins(8, 6, 8, 0)
+        self._grid.setSpacing(2)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(2)
+        layout.addLayout(self._grid)
+        layout.addWidget(self._summary)
+        layout.addWidget(self._stack, 1)
+        for module, name in _WANTED.items():
+            try:
+                self._add(getattr(importlib.import_module(f"fibrescope.panels.{module}"), name)(workspace))
+            except Exception as error:  # TEMPORARY
+                if not isinstance(error, ModuleNotFoundError):
+                    import traceback
+
+                    traceback.print_exc()
+        workspace.panel_requested.connect(self.show_panel)
+        self.show_panel(next(iter(self.panels)))
+
+    def show_panel(self, title: str) -> None:
+        self.tabs[title].setChecked(True)
+        self._summary.say(self.panels[title].summary)
+        self._stack.setCurrentIndex(list(self.panels).index(title))
+
+    def _add(self, panel: Panel) -> None:
+        place, tab = len(self.panels), QToolButton()
+        tab.setObjectName("tab")
+        tab.setText(panel.title)
+        tab.setIcon(icon(panel.icon))
+        tab.setIconSize(QSize(18, 18))
+        tab.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextUnderIcon)
+        tab.setSizePolicy(tab.sizePolicy().Policy.Ignored, tab.sizePolicy().Policy.Fixed)
+        tab.setCheckable(True)
+        tab.setAutoExclusive(True)
+        tab.setShortcut(f"Ctrl+{place + 1}")
+        tab.setToolTip(tip(f"{panel.summary} (Ctrl+{place + 1})"))
+        tab.clicked.connect(lambda: self.show_panel(panel.title))
+        self._grid.addWidget(tab, *divmod(place, _TABS_A_ROW))
+        self._stack.addWidget(scrolling(panel))
+        self.panels[panel.title], self.tabs[panel.title] = panel, tab
+
+
+def scrolling(content: QWidget) -> QScrollArea:
+    area = QScrollArea()
+    area.setWidgetResizable(True)
+    area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+    area.setWidget(content)
+    return area

@@ -1,0 +1,37 @@
+"""The dark theme and the application's icon."""
+
+from importlib.resources import files
+
+from PyQt6.QtGui import QColor, QIcon, QPalette
+from PyQt6.QtWidgets import QApplication
+
+from fibrescope.widgets.basics import ACCENT, MUTED, TEXT
+
+_RESOURCES = files("fibrescope") / "resources"
+_Role = QPalette.ColorRole
+_COLOURS = {
+    _Role.Window: "#20262d",
+    _Role.Base: "#14181d",
+    _Role.AlternateBase: "#1b2027",
+    _Role.Button: "#2c343e",
+    _Role.Highlight: "#2b72a3",
+    _Role.HighlightedText: "#ffffff",
+    _Role.Link: ACCENT,
+    _Role.PlaceholderText: MUTED,
+}
+
+
+def apply_theme(application: QApplication) -> None:
+    application.setStyle("Fusion")
+    palette = QPalette(QColor(_COLOURS[_Role.Button]), QColor(_COLOURS[_Role.Window]))
+    for role, colour in _COLOURS.items():
+        palette.setColor(role, QColor(colour))
+    for role in (_Role.WindowText, _Role.Text, _Role.ButtonText):
+        palette.setColor(role, QColor(TEXT))
+        palette.setColor(QPalette.ColorGroup.Disabled, role, QColor("#66717d"))
+    application.setPalette(palette)
+    font = application.font()
+    font.setPixelSize(12)
+    application.setFont(font)
+    application.setStyleSheet((_RESOURCES / "theme.qss").read_text(encoding="utf-8"))
+    application.setWindowIcon(QIcon(str(_RESOURCES / "icon.svg")))
