@@ -10,7 +10,11 @@ from fibrecore.model.region import MaskRegion, Region
 from fibrecore.track.memo import remembered
 from fibrecore.track.shapes import Shape, shape_of
 
-_FA_LIMIT_SHARE = 0.25
+_FA_LIMIT_SHARE = 0.22
+
+
+class MaskError(FibreError):
+    """The tracking mask leaves nowhere to go."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +26,7 @@ class Domain:
     inside: whether each of the field's rows is in the mask.
     fence: the mask itself, where it is not on the field's grid and so cuts through voxels.
     voxel: the mean edge of a voxel in mm. extent: the longest side of the field in mm.
-    fa_limit: a quarter of the FA of the field's clearest fibres, which is near the usual 0.15 in a brain.
+    fa_limit: a share of the FA of the field's clearest fibres, which is near the usual 0.15 in a brain.
     """
 
     rows: np.ndarray
@@ -44,7 +48,7 @@ def domain_of(field: OdfField, mask: Region | None) -> Domain:
     grid = field.grid
     inside = np.ones(len(field.voxels), bool) if mask is None else mask.mask_on(grid)[field.mask]
     if not inside.any():
-        raise FibreError("The tracking mask is empty or lies outside the ODFs. Use a mask that covers the fibres.")
+        raise MaskError("The tracking mask is empty or lies outside the ODFs. Use a mask that covers the fibres.")
     rows = np.zeros(np.add(grid.shape, 2), np.int32)
     rows[tuple(field.voxels[inside].T + 1)] = np.flatnonzero(inside) + 1
     to_voxel = grid.inverse[:3].copy()
@@ -57,5 +61,5 @@ def domain_of(field: OdfField, mask: Region | None) -> Domain:
         shape_of(None if on_grid else mask),
         voxel=grid.voxel_volume ** (1 / 3),
         extent=float(((np.ptp(field.voxels, axis=0) + 1) * grid.voxel_size).max()),
-        fa_limit=_FA_LIMIT_SHARE * float(np.percentile(field.anisotropy, 95)),
+        fa_limit=_FA_LIMIT_SHARE * float(np.percentile(field.anisotropy, 99)),
     )

@@ -248,23 +248,19 @@ def _blended(
         tissue += weight
         anisotropy += weight * fa[row]
         bx = by = bz = closest = 0.0
+        ox, oy, oz = transformed(to_world, u - a, v - b, w - c) if rules.use_curvature else (0.0, 0.0, 0.0)
         for peak in range(counts[row]):
-            px, py, pz = (
-                np.float64(peaks[row, peak, 0]),
-                np.float64(peaks[row, peak, 1]),
-                np.float64(peaks[row, peak, 2]),
-            )
-            if rules.use_curvature:
-                # The tangent that the peak's own curve has level with this point.
-                along = 0.0
-                for axis in range(3):
-                    offset = to_world[axis, 0] * (u - a) + to_world[axis, 1] * (v - b) + to_world[axis, 2] * (w - c)
-                    along += offset * peaks[row, peak, axis]
-                scale = 1 - 0.5 * along * along * peaks[row, peak, 7]
-                px = scale * px + along * peaks[row, peak, 4]
-                py = scale * py + along * peaks[row, peak, 5]
-                pz = scale * pz + along * peaks[row, peak, 6]
+            px, py = np.float64(peaks[row, peak, 0]), np.float64(peaks[row, peak, 1])
+            pz = np.float64(peaks[row, peak, 2])
             cosine = px * hx + py * hy + pz * hz
+            if rules.use_curvature:
+                # Along the peak's own curve: judged a step back, where the heading was taken, and followed here.
+                kx, ky, kz, squared = peaks[row, peak, 4], peaks[row, peak, 5], peaks[row, peak, 6], peaks[row, peak, 7]
+                here = ox * px + oy * py + oz * pz
+                back = here - rules.step * cosine
+                cosine = (1 - 0.5 * back * back * squared) * cosine + back * (kx * hx + ky * hy + kz * hz)
+                scale = 1 - 0.5 * here * here * squared
+                px, py, pz = scale * px + here * kx, scale * py + here * ky, scale * pz + here * kz
             if abs(cosine) > abs(closest):
                 bx, by, bz, closest = px, py, pz, cosine
         fit = abs(closest) - rules.cone

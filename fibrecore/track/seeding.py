@@ -15,13 +15,17 @@ _CANDIDATES_A_SEED = 16
 _MOST_CANDIDATES = 4_000_000
 
 
+class SeedError(FibreError):
+    """The seed regions hold nowhere to start."""
+
+
 def seed_regions(field: OdfField, allowed: np.ndarray, seeds: Sequence[Region]) -> list[Region]:
     """The seed regions that are not empty; with none given, the `allowed` rows of the field."""
     if not seeds:
         return [MaskRegion(field.grid, field.to_image(allowed).data)] if allowed.any() else []
     if filled := [region for region in seeds if region.volume_ml > 0]:
         return filled
-    raise FibreError("The seed region is empty. Draw in it, or place a sphere in white matter.")
+    raise SeedError("The seed region is empty. Draw in it, or place a sphere in white matter.")
 
 
 def uniform_seeds(regions: Sequence[Region], count: int, random: np.random.Generator) -> np.ndarray:
@@ -55,7 +59,7 @@ def weighted_seeds(
         weight = np.where(rows >= 0, weights[rows], 0)
         top = top or float(weight.max())
         if top <= 0:
-            raise FibreError(OUTSIDE)
+            raise SeedError(OUTSIDE)
         found.append(points[random.random(batch) * top < weight])
     return np.concatenate(found)[:count]
 

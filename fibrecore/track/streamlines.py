@@ -47,7 +47,7 @@ class TrackParameters(Parameters):
     min_fa: float | None = parameter(
         None,
         "Lowest FA",
-        "Streamlines stop where fractional anisotropy is lower. Automatic is a quarter of the scan's 95th percentile.",
+        "Streamlines stop where fractional anisotropy is lower. Automatic is 22% of the scan's 99th percentile.",
         low=0,
         high=1,
     )
@@ -134,7 +134,7 @@ def track_streamlines(
     picks = np.random.default_rng([parameters.random_seed, 1]).random(count)
     tracts, fates = _grown(field, domain, table, rules, points, picks)
     if (fates == integrators.OUTSIDE).all():
-        raise FibreError(seeding.OUTSIDE)
+        raise seeding.SeedError(seeding.OUTSIDE)
     if not len(tracts):
         warn(_why_none(fates, rules))
     elif not (kept := selection(tracts, include, exclude, end)).all():
@@ -182,7 +182,7 @@ def _grown(
 ) -> tuple[Tractogram, np.ndarray]:
     lines_a_seed = 1 if rules.arms == 1 else table.peaks.shape[1] * (2 * rules.arms - 1)
     points_a_seed = lines_a_seed * (rules.most_steps + 1)
-    to_world = np.ascontiguousarray(field.grid.affine[:3, :3])
+    to_world = field.grid.affine[:3] * (1, 1, 1, 0)
     fates = np.empty(len(seeds), np.uint8)
 
     def grow(block: slice) -> tuple[np.ndarray, np.ndarray]:

@@ -1,25 +1,47 @@
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
-from fibrecore.cli.arguments import Mask, Odf, Output, optional_region, region
+from fibrecore.cli.arguments import Mask, Odf, Output, optional_region
 from fibrecore.cli.flags import from_flags, with_flags
+from fibrecore.cli.terminal import iterate
+from fibrecore.cli.tract_arguments import End, Exclude, Include, Seeds, check_tract_name, regions
+from fibrecore.errors import FibreError
 from fibrecore.io.odfs import load_odf
 from fibrecore.io.tracts import save_tracts
+from fibrecore.track.domain import MaskError
+from fibrecore.track.hough import HoughParameters, track_hough
+from fibrecore.track.seeding import SeedError
 from fibrecore.track.streamlines import TrackParameters, track_streamlines
 
+Method = Annotated[Literal["fact", "hough"], typer.Option(help="Follow peaks step by step, or search whole curves.")]
 
-@with_flags(fact=TrackParameters)
+
+@with_flags(fact=TrackParameters, hough=HoughParameters)
 def command(
     odf: Odf,
     output: Output,
-    method: str = "fact",
-    seeds: Annotated[list[str] | None, typer.Option(metavar="REGION")] = None,
+    method: Method = "fact",
+    seeds: Seeds = None,
     mask: Mask = None,
+    include: Include = None,
+    exclude: Exclude = None,
+    end: End = None,
     *,
     flags: dict[str, Any],
 ) -> None:
-    """Track streamlines."""
-    parameters = from_flags(TrackParameters, flags)
-    regions = [region(text) for text in seeds or ()]
-    save_tracts(track_streamlines(load_odf(odf), regions, optional_region(mask), parameters=parameters), output)
+    """Track streamlines, and write them as TCK, TRK, TRX or VTK."""
+    check_tract_name(output)
+    parameters = from_flags(HoughParameters, flags) if method == "hough" else from_flags(TrackParameters, flags)
+    inputs = load_odf(odf), regions(seeds), optional_region(mask), regions(include), regions(exclude), regions(end)
+    try:
+        if isinstance(parameters, HoughParameters):
+            tracts = iterate(track_hough(*inputs, parameters), "Hough search")
+        else:
+            tracts = track_streamlines(*inputs, parameters)
+    except SeedError as error:
+        raise FibreError(f"{' '.join(seeds or [str(odf)])}: {error}") from error
+    except MaskError as error:
+        raise FibreError(f"{mask or odf}: {error}") from error
+    save_tracts(tracts, output)
+    print(f"{len(tracts):,} streamlines")
