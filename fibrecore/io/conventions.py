@@ -16,7 +16,7 @@ from fibrecore.model.odf import OdfField
 from fibrecore.model.peaks import Peaks
 from fibrecore.model.scan import bvec_axes, stored_axes
 from fibrecore.model.sphere import hemisphere, unit
-from fibrecore.model.tensors import TensorField, as_elements, as_matrices
+from fibrecore.model.tensors import TensorField, as_elements, as_matrices, tensor_odfs
 
 Axes = Literal["world", "voxel", "bvec"]
 
@@ -151,8 +151,6 @@ def _peaks(grid: Grid, mask: np.ndarray, vectors: np.ndarray) -> Peaks:
 
 
 def _tensor_field(grid: Grid, mask: np.ndarray, elements: np.ndarray) -> OdfField:
-    from fibrecore.reconstruct.tensor import tensor_odfs
-
     # mm²/s, µm²/ms and m²/s are all in use, and tissue tells them apart.
     diffusivity = max(float(np.median(np.abs(elements[:, :3].mean(1)))), 1e-20)
     elements = (elements * 1000.0 ** np.round(np.log10(_TYPICAL_DIFFUSIVITY / diffusivity) / 3)).astype(np.float32)

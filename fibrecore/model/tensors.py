@@ -1,15 +1,20 @@
-"""A field of diffusion tensors and its scalar maps."""
+"""A field of diffusion tensors, with its scalar maps and ODFs."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from fibrecore.model import harmonics
 from fibrecore.model.image import Image
+from fibrecore.model.sphere import hemisphere
 from fibrecore.model.voxels import MaskedVoxels
 from fibrecore.parallel import map_blocks
 
 _MATRIX_INDEX = np.array([[0, 3, 4], [3, 1, 5], [4, 5, 2]])
+_SAMPLES = 300
+# Noise drives small eigenvalues to zero, where the ODF would be a spike that harmonics cannot hold.
+_SMALLEST_EIGENVALUE_SHARE = 0.1
 
 
 def as_matrices(elements: np.ndarray) -> np.ndarray:
@@ -72,3 +77,20 @@ class TensorField(MaskedVoxels):
             "mask": np.ones(len(values), np.uint8),
         }
         return {name: self.to_image(row) for name, row in rows.items()}
+
+
+def tensor_odfs(tensors: TensorField, order: int = 8) -> np.ndarray:
+    """Harmonics of the constant-solid-angle ODF, 1 / (4π |D|^½ (uᵀD⁻¹u)^{3/2})."""
+    values, vectors = tensors.eigen
+    terms = quadratic_terms(hemisphere(_SAMPLES).directions).T.astype(np.float32)
+    projection = harmonics.projection(order, _SAMPLES)
+    coefficients = np.empty((len(values), projection.shape[1]), np.float32)
+
+    def evaluate(block: slice) -> None:
+        shares = np.maximum(values[block] / np.maximum(values[block, :1], 1e-20), _SMALLEST_EIGENVALUE_SHARE)
+        inverse = (vectors[block] / shares[:, None, :]) @ vectors[block].transpose(0, 2, 1)
+        form = as_elements(inverse) @ terms
+        coefficients[block] = (1 / (4 * np.pi * form * np.sqrt(form * shares.prod(1, keepdims=True)))) @ projection
+
+    map_blocks(evaluate, len(values), 4096, "Tensor ODFs")
+    return coefficients

@@ -11,13 +11,13 @@ from fibrecore.model.odf import OdfField
 from fibrecore.model.region import MaskRegion, Region
 from fibrecore.model.scan import Scan, Shell
 from fibrecore.model.step import Step
-from fibrecore.model.tensors import TensorField
+from fibrecore.model.tensors import TensorField, tensor_odfs
 from fibrecore.parameters import Parameters, parameter
 from fibrecore.reconstruct.denoise import denoise
 from fibrecore.reconstruct.dsi import lattice_axes, spectrum_odfs
 from fibrecore.reconstruct.mask import voxels_to_fit
 from fibrecore.reconstruct.qball import qball_odfs
-from fibrecore.reconstruct.tensor import fit_tensors, tensor_obstacle, tensor_odfs
+from fibrecore.reconstruct.tensor import fit_tensors, tensor_obstacle
 
 MODEL_NAMES = {"tensor": "Tensor", "qball": "Q-ball", "csa": "Constant solid angle", "csd": "CSD", "dsi": "DSI"}
 

@@ -1,20 +1,15 @@
-"""Diffusion tensors and their ODFs."""
+"""Fit diffusion tensors."""
 
 import numpy as np
 
 from fibrecore.errors import FibreError
-from fibrecore.model import harmonics
 from fibrecore.model.region import Region
 from fibrecore.model.scan import Gradients, Scan
-from fibrecore.model.sphere import hemisphere
-from fibrecore.model.tensors import TensorField, as_elements, quadratic_terms
+from fibrecore.model.tensors import TensorField, quadratic_terms
 from fibrecore.parallel import map_blocks
 from fibrecore.reconstruct.mask import voxels_to_fit
 
 _REWEIGHTINGS = 2
-_SAMPLES = 300
-# Noise drives small eigenvalues to zero, where the ODF would be a spike that harmonics cannot hold.
-_SMALLEST_EIGENVALUE_SHARE = 0.1
 
 
 def tensor_obstacle(gradients: Gradients) -> str | None:
@@ -56,23 +51,6 @@ def fit_tensors(scan: Scan, mask: Region | None = None) -> TensorField:
 
     map_blocks(fit, len(voxels), 4096, "Fitting tensors")
     return TensorField(scan.grid, inside, solution[:, :6].copy(), solution[:, 6].copy())
-
-
-def tensor_odfs(tensors: TensorField, order: int = 8) -> np.ndarray:
-    """Harmonics of the constant-solid-angle ODF, 1 / (4π |D|^½ (uᵀD⁻¹u)^{3/2})."""
-    values, vectors = tensors.eigen
-    terms = quadratic_terms(hemisphere(_SAMPLES).directions).T.astype(np.float32)
-    projection = harmonics.projection(order, _SAMPLES)
-    coefficients = np.empty((len(values), projection.shape[1]), np.float32)
-
-    def evaluate(block: slice) -> None:
-        shares = np.maximum(values[block] / np.maximum(values[block, :1], 1e-20), _SMALLEST_EIGENVALUE_SHARE)
-        inverse = (vectors[block] / shares[:, None, :]) @ vectors[block].transpose(0, 2, 1)
-        form = as_elements(inverse) @ terms
-        coefficients[block] = (1 / (4 * np.pi * form * np.sqrt(form * shares.prod(1, keepdims=True)))) @ projection
-
-    map_blocks(evaluate, len(values), 4096, "Tensor ODFs")
-    return coefficients
 
 
 def _design(gradients: Gradients) -> np.ndarray:
