@@ -43,9 +43,8 @@ def read_values(
     scaled = slope != 1 or offset != 0
     values = source.array(stored, math.prod(shape), np.float32 if scaled or stored.kind == "f" else None)
     if scaled:
-        with np.errstate(over="ignore", invalid="ignore"):
-            values *= np.float32(slope)
-            values += np.float32(offset)
+        values *= np.float32(slope)
+        values += np.float32(offset)
     return values
 
 

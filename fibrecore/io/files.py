@@ -6,6 +6,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import numpy as np
+
 from fibrecore.errors import FibreError
 
 PathLike = str | os.PathLike[str]
@@ -23,11 +25,13 @@ def reading(path: Path, kind: str) -> Iterator[None]:
     if not path.exists():
         raise FibreError(f"{path}: no such file.")
     try:
-        yield
+        # Damaged numbers overflow; readers check what comes out.
+        with np.errstate(all="ignore"):
+            yield
     except FibreError as error:
         if str(error).startswith((f"{path}:", f"{path},", f"{path.name}:", f"{path.name},")):
             raise
-        raise FibreError(f"{path}: {error}") from error
+        raise FibreError(f"{path}: {excerpt(str(error), 1000)}") from error
     except (PermissionError, IsADirectoryError) as error:
         raise FibreError(f"{path}: {error.strerror}.") from error
     except MemoryError as error:

@@ -1,7 +1,6 @@
 """Gradient tables as text: FSL's bval and bvec, in the image's own axes, and MRtrix's four columns, in world axes."""
 
 import re
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -43,29 +42,30 @@ def find_beside(scan: Path, kind: str) -> Path | None:
 
 
 def read_bvalues(path: Path, volumes: int) -> np.ndarray:
-    numbers, transposed = _fitting(path, volumes, (1,), "b-values in one row or one column")
-    values = _entries(numbers, transposed, 1)[:, 0]
-    marked = [word for word in numbers.words.flat if "." in word]
-    if marked and np.nanmax(values) < 1000 and all(re.fullmatch(r"[1-9]\d?\.\d{3}", word) for word in marked):
-        meanings = f"{float(marked[0]):g} or {marked[0].replace('.', '')}"
-        raise FibreError(f"{path}: a b-value could be {meanings}; write them in s/mm² without thousands separators.")
-    return values
+    numbers = _fitting(path, volumes, (1,), "b-values in one row or one column")
+    _refuse_thousands(numbers, path)
+    return numbers.values[:, 0]
 
 
 def read_vectors(path: Path, volumes: int) -> np.ndarray:
     """Rows of x, y, z, or of x, y, z, b."""
-    numbers, transposed = _fitting(path, volumes, (3, 4), "x, y, z (or x, y, z, b) in rows or columns")
-    values = _entries(numbers, transposed, 3)
-    names = [re.sub(r"^(bvecs?|grad|dir|g|v)_?|(?<=^b)[-_]?val\w*", "", name) for name in _labels(numbers, transposed)]
-    wanted = list("xyzb"[: values.shape[1]])
-    if sorted(names[-len(wanted) :]) == sorted(wanted):
-        return values[:, [names[-len(wanted) :].index(name) for name in wanted]]
-    if values.shape[1] == 4 and np.nanmax(values[:, 0]) > BASELINE_B >= np.nanmax(values[:, 3]):
-        raise FibreError(
-            f"{path}: has b first, as DSI Studio writes, and does not say which axes the rest is in. "
-            "Give bval and bvec files, or an MRtrix table with b last."
-        )
-    return values
+    if path.suffix.lower() == ".b":
+        numbers = _fitting(path, volumes, (4,), "x, y, z, b as in an MRtrix table")
+    else:
+        numbers = _fitting(path, volumes, (3, 4), "x, y, z (or x, y, z, b) in rows or columns")
+    names = [re.sub(r"^(bvecs?|grad|dir|g|v)_?|(?<=^b)[-_]?val\w*", "", name) for name in numbers.column_names]
+    wanted = "xyzb"[: numbers.values.shape[1]]
+    if sorted(names) == sorted(wanted):
+        numbers = numbers.columns([names.index(name) for name in wanted])
+    if len(wanted) == 4:
+        _refuse_thousands(numbers, path)
+        first, *_, last = np.nan_to_num(numbers.values).max(0)
+        if first > BASELINE_B >= last:
+            raise FibreError(
+                f"{path}: has b first, as DSI Studio writes, and does not say which axes the rest is in. "
+                "Give bval and bvec files, or an MRtrix table with b last."
+            )
+    return numbers.values
 
 
 def format_fsl(gradients: Gradients, grid: Grid) -> tuple[str, str]:
@@ -77,35 +77,30 @@ def format_mrtrix(gradients: Gradients) -> str:
     return _lines(np.column_stack([gradients.directions, gradients.bvalues]))
 
 
-def _fitting(path: Path, volumes: int, widths: tuple[int, ...], expected: str) -> tuple[Numbers, bool]:
-    """The reading of the file that has an entry for each volume, or else the first that is a table at all."""
-    options = [(numbers, transposed) for numbers in readings(path) for transposed in (True, False)]
-    tests: tuple[Callable[[int], bool], ...] = (lambda count: count == volumes, lambda count: count > 0)
-    for test in tests:
-        for numbers, transposed in options:
-            count, width = _entries(numbers, transposed, widths[0]).shape
-            if width in widths and test(count):
-                return numbers, transposed
-    rows, columns = options[0][0].values.shape
-    raise GradientFilesError(
-        f"{path}: has {rows} rows of {columns} numbers; expected {expected}, for {volumes} volumes."
-    )
+def _fitting(path: Path, volumes: int, widths: tuple[int, ...], expected: str) -> Numbers:
+    """One row a volume: the reading that has as many as the scan, or else the first that is a table at all."""
+    blocks = readings(path)
+    options = [_unnumbered(option, widths[0]) for block in blocks for option in (block.transposed(), block)]
+    if tables := [option for option in options if option.values.shape[1] in widths]:
+        return next((table for table in tables if len(table.values) == volumes), tables[0])
+    rows, columns = blocks[0].values.shape
+    raise GradientFilesError(f"{path}: has {rows} rows of {columns} numbers; expected {expected}.")
 
 
-def _entries(numbers: Numbers, transposed: bool, narrowest: int) -> np.ndarray:
-    """One row a volume, without the numbering of rows and columns that spreadsheets and pandas add."""
-    values = numbers.values.T if transposed else numbers.values
-    if values.shape[1] > narrowest and len(values) > 4 and _counts_up(values[:, 0]):
-        return values[:, 1:]
-    return values
+def _unnumbered(numbers: Numbers, narrowest: int) -> Numbers:
+    """Without the numbering of volumes that spreadsheets and pandas add."""
+    first, width = numbers.values[:, 0], numbers.values.shape[1]
+    numbered = len(first) > 4 and first[0] in (0, 1) and np.array_equal(first, first[0] + np.arange(len(first)))
+    return numbers.columns(list(range(1, width))) if numbered and width > narrowest else numbers
 
 
-def _counts_up(values: np.ndarray) -> bool:
-    return values[0] in (0, 1) and bool((np.diff(values) == 1).all())
-
-
-def _labels(numbers: Numbers, transposed: bool) -> tuple[str, ...]:
-    return numbers.row_names if transposed else numbers.column_names
+def _refuse_thousands(numbers: Numbers, path: Path) -> None:
+    """Beside 700, a b-value of 1.500 would otherwise pass for a baseline."""
+    marked = [word for word in numbers.words[:, -1] if "." in word and float(word)]
+    small = not (numbers.values[:, -1] >= 1000).any()
+    if marked and small and all(re.fullmatch(r"[1-9]\d?\.\d{3}", word) for word in marked):
+        meanings = f"{float(marked[0]):g} or {marked[0].replace('.', '')}"
+        raise FibreError(f"{path}: a b-value could be {meanings}; write them in s/mm² without thousands separators.")
 
 
 def _lines(rows: np.ndarray | list[np.ndarray]) -> str:

@@ -17,7 +17,7 @@ def tissue_signal(data: np.ndarray) -> np.ndarray:
     space = data.shape[:3]
     count = int(np.prod(space))
     voxels = np.linspace(0, count - 1, min(count, _SAMPLED_VOXELS)).astype(int)
-    signal = np.nan_to_num(data[np.unravel_index(voxels, space, "F")].astype(np.float64), posinf=0, neginf=0)
+    signal = np.nan_to_num(data[np.unravel_index(voxels, space, "F")], posinf=0, neginf=0).astype(np.float64)
     level = np.median(signal, axis=1)
     bright = level > level.mean()
     return signal[bright] if bright.any() else signal

@@ -35,7 +35,9 @@ def load_mask(path: PathLike) -> MaskRegion:
     """The voxels of a 3-D image that are neither zero nor NaN."""
     contents = read_contents(Path(path))
     if contents.volumes != 1:
-        raise FibreError(f"{path}: a mask must be a 3-D image, and this has {contents.volumes} volumes.")
+        raise FibreError(
+            f"{contents.name or path}: a mask must be a 3-D image, and this has {contents.volumes} volumes."
+        )
     data = contents.image.data
     return MaskRegion(contents.image.grid, (data != 0) & np.isfinite(data))
 
@@ -43,7 +45,7 @@ def load_mask(path: PathLike) -> MaskRegion:
 def finite_image(contents: Contents, path: Path) -> Image:
     data = contents.image.data
     if data.dtype != np.float32:
-        require_memory(4 * data.size, f"{path}: reading it")
+        require_memory(4 * data.size, f"{contents.name or path}: reading it")
         return Image(contents.image.grid, data.astype(np.float32))
     count = 0
     for plane in np.moveaxis(data, int(np.argmax(np.abs(data.strides))), 0):
@@ -51,7 +53,7 @@ def finite_image(contents: Contents, path: Path) -> Image:
         count += int(np.count_nonzero(missing))
         plane[missing] = 0
     if count:
-        warn(f"{path}: {count:,} values are NaN or infinite, and are read as zero.")
+        warn(f"{contents.name or path}: {count:,} values are NaN or infinite, and are read as zero.")
     return contents.image
 
 

@@ -115,7 +115,6 @@ def _affine(header: Nifti1Header, shape: tuple[int, ...], path: Path) -> np.ndar
 
 def _usable(header: Nifti1Header, name: str, shape: tuple[int, ...]) -> Grid | None:
     try:
-        with np.errstate(all="ignore"):
-            return Grid(shape, getattr(header, f"get_{name}")()) if header[f"{name}_code"] > 0 else None
+        return Grid(shape, getattr(header, f"get_{name}")()) if header[f"{name}_code"] > 0 else None
     except (FibreError, ValueError):
         return None

@@ -1,5 +1,6 @@
 """NRRD images, attached or detached, with NA-MIC's diffusion keys. Gradients and tensors are in a measurement frame."""
 
+import itertools
 import os
 import re
 import warnings
@@ -15,6 +16,7 @@ from fibrecore.io.contents import Contents, read_values, storable, with_volumes_
 from fibrecore.io.files import excerpt, reading
 from fibrecore.io.storage import from_stored, to_stored
 from fibrecore.io.streams import Source, compressing, sink, write_voxels
+from fibrecore.io.text import read_text
 from fibrecore.limits import MAX_VOLUMES, require_memory, require_shape
 from fibrecore.model.sphere import unit
 from fibrecore.model.tensors import as_elements
@@ -48,14 +50,7 @@ _TENSOR_KINDS = {
 
 def read_nrrd(path: Path) -> Contents:
     with reading(path, "an NRRD image"), open(path, "rb") as file:
-        if file.read(4) != b"NRRD":
-            raise FibreError("damaged, or not an NRRD image.")
-        file.seek(0)
-        # pynrrd drops what is not ASCII from bytes, and with it part of a data file's name.
-        header = nrrd.read_header(line.decode(errors="replace") for line in iter(file.readline, b""))
-        for key in ("sizes", "type", "encoding"):
-            if key not in header:
-                raise FibreError(f"damaged: its header has no '{key}' line.")
+        header = _read_header(file, path)
         space, affine, to_ras = _geometry(header, path)
         order = [*space, *(axis for axis in range(len(header["sizes"])) if axis not in space)]
         shape = [int(header["sizes"][axis]) for axis in order]
@@ -99,6 +94,22 @@ def write_nrrd(contents: Contents, path: Path) -> None:
         file.write("\n".join([*lines, "", ""]).encode())
         with compressing(file) as compressed:
             write_voxels(compressed, data)
+
+
+def _read_header(file: IO[bytes], path: Path) -> dict[str, Any]:
+    # Given bytes, pynrrd drops what is not ASCII, and with it part of a data file's name.
+    lines = (line.decode(errors="replace") for line in iter(lambda: file.readline(1 << 20), b""))
+    if path.suffix.lower() == ".nhdr":
+        lines = (line for line in read_text(path).split("\n") if line.strip())  # people edit these by hand
+    if not (magic := next(lines, "")).startswith("NRRD"):
+        raise FibreError("damaged, or not an NRRD image.")
+    header = nrrd.read_header(itertools.chain([magic], lines))
+    for key in ("sizes", "type", "encoding"):
+        if key not in header:
+            raise FibreError(f"damaged: its header has no '{key}' line.")
+    if path.suffix.lower() == ".nhdr" and not {"data file", "datafile"} & set(header):
+        raise FibreError("damaged: its header names no data file.")
+    return header
 
 
 def _geometry(header: dict[str, Any], path: Path) -> tuple[list[int], np.ndarray, np.ndarray]:

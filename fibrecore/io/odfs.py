@@ -42,6 +42,8 @@ def load_odf(path: PathLike, convention: str | None = None, axes: Axes | None = 
 
 
 def odf_from(contents: Contents, path: Path, convention: str | None = None, axes: Axes | None = None) -> OdfField:
+    if contents.name:
+        raise FibreError(f"{contents.name}: a DICOM series, not an ODF file; make one with `fibrecore fit`.")
     with reading(path, "an ODF file"):
         if convention is None and (packed := _attachment(contents)):
             if (field := _unpack(packed, contents)) is not None:

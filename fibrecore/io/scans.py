@@ -140,8 +140,10 @@ def _table(contents: Contents, path: Path, bval: Path | None, bvec: Path | None)
     if len(bvalues) != len(vectors):
         counts = f"{len(bvalues)} b-values, {source} has {len(vectors)} directions"
         raise GradientFilesError(f"{bval or where}: has {counts}, and {where} has {contents.volumes} volumes.")
-    with np.errstate(all="ignore"):
-        world = vectors[:, :3] if vectors.shape[1] == 4 else vectors @ bvec_axes(contents.image.grid).T
+    world = vectors[:, :3]
+    if vectors.shape[1] == 3:
+        turned = np.nan_to_num(world).clip(-1e30, 1e30) @ bvec_axes(contents.image.grid).T
+        world = np.where(np.isfinite(world), turned, np.nan)
     return np.column_stack([world, bvalues]), f"{source} and {bval.name}" if bval else source
 
 

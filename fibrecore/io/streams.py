@@ -65,8 +65,7 @@ class Source:
         for start in range(0, count, step):
             report("Reading" if count > step else None, start / count)
             part = values[start : start + step]
-            with np.errstate(over="ignore", invalid="ignore"):
-                part[:] = np.frombuffer(self._exactly(len(part) * stored.itemsize), stored)
+            part[:] = np.frombuffer(self._exactly(len(part) * stored.itemsize), stored)
         return values
 
     def rest(self, stored: np.dtype) -> np.ndarray:

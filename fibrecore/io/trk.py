@@ -130,8 +130,7 @@ def _records(words: np.ndarray, point_width: int, line_width: int) -> tuple[np.n
 
 
 def _moved(points: np.ndarray, affine: np.ndarray) -> np.ndarray:
-    with np.errstate(all="ignore"):
-        return (points @ affine[:3, :3].T.astype(np.float64) + affine[:3, 3]).astype(np.float32)
+    return (points @ affine[:3, :3].T.astype(np.float64) + affine[:3, 3]).astype(np.float32)
 
 
 def _unpack(columns: np.ndarray, names: np.ndarray, unnamed: str) -> dict[str, np.ndarray]:

@@ -34,6 +34,7 @@ _TYPES = {
     "vtktypeint32": "i4",
 }
 _WIDTHS = {"VECTORS": 3, "NORMALS": 3, "TENSORS": 9, "TENSORS6": 6, "GLOBAL_IDS": 1, "PEDIGREE_IDS": 1}
+_MRTRIX_TITLE = "Data values for Tracks"
 _CELL_KINDS = ("VERTICES", "LINES", "POLYGONS", "TRIANGLE_STRIPS")
 
 
@@ -54,7 +55,7 @@ def read_vtk(path: Path) -> tuple[Tractogram, str | None]:
         first = len(parser.cells["VERTICES"][0]) - 1 if "VERTICES" in parser.cells else 0
         tracts = from_polydata(parser.points, offsets, indices, parser.point_values, parser.cell_values, first)
         named = re.search(r"SPACE=(RAS|LPS)", title)
-        return tracts, named[1].lower() if named else "ras" if "tckconvert" in title or "rtrix" in title else None
+        return tracts, named[1].lower() if named else "ras" if title.strip() == _MRTRIX_TITLE else None
 
 
 def from_polydata(
@@ -208,8 +209,7 @@ class _Parser:
             if not (line := self._file.readline(-1)):
                 raise FibreError("cut short inside an array.")
             words = line.split()
-            with np.errstate(over="ignore"):
-                values[filled : filled + len(words)] = list(map(float if stored.kind == "f" else int, words))
+            values[filled : filled + len(words)] = list(map(float if stored.kind == "f" else int, words))
             filled += len(words)
         return from_columns(values.reshape(count, width))
 
