@@ -1,0 +1,1 @@
+"""Deformable bundle templates, and how they are made from curves and atlases."""

@@ -1,0 +1,105 @@
+"""Deform a template until it follows a scan's tensors (Eckstein et al. 2009)."""
+
+import dataclasses
+from collections import deque
+from collections.abc import Iterator
+from itertools import chain
+
+import numpy as np
+
+from fibrecore.match.field import Evidence, MatchingField
+from fibrecore.match.mesh import Mesh, Shape
+from fibrecore.match.model import BundleModel
+from fibrecore.match.parameters import MatchParameters
+from fibrecore.match.preparation import leading_fibres, prepared, sample_of
+from fibrecore.measure.curves import ALONG
+from fibrecore.model.image import Image
+from fibrecore.model.region import Region
+from fibrecore.model.scan import Scan
+from fibrecore.model.step import Snapshot, Step
+from fibrecore.model.tractogram import Tractogram
+from fibrecore.progress import report, warn
+
+_SEARCHES = (3.0, 6.0, 12.0, 24.0)
+_SCOUTS = 5
+_SCOUT_ITERATIONS = 200
+_FOUND_MISALIGNMENT = 0.25
+# A farther match must be this much better aligned for each millimetre.
+_MISALIGNMENT_PER_MM = 0.015
+_POOR_MISALIGNMENT = 0.6
+
+
+def match_bundle(
+    scan: Scan,
+    template: Tractogram,
+    prior: Image | None = None,
+    csf: Image | Region | None = None,
+    mask: Region | None = None,
+    parameters: MatchParameters | None = None,
+) -> Iterator[Snapshot[Tractogram]]:
+    """Move the template's fibres onto the scan's. The first snapshot is the start.
+
+    `prior` is a map of where the tract is likely and `csf` of where it must not run, both in the scan's space. Tensors
+    are fitted inside `mask` or the brain. Vertices keep their identity and carry:
+
+    misalignment: 0 along a sharp tensor, ⅔ in isotropic tissue, 1 across a sharp tensor.
+    displacement: from the template, in mm.
+    bending: the change of curvature summed over the steps, in 1/mm.
+    along: the template's coordinate, from 0 to 1.
+    """
+    parameters = parameters or MatchParameters()
+    template = prepared(template, 2 * float(np.cbrt(scan.grid.voxel_volume)), parameters.fix_ends)
+    evidence = Evidence(scan, mask, prior, csf, parameters)
+    evidence.check_cover(template.points)
+    search = parameters.search
+    if search is None:
+        search = _SEARCHES[0] if prior is not None else _scouted_search(evidence, template, parameters)
+    field = MatchingField(evidence, template.points, search)
+    leaders, carry = leading_fibres(template, parameters.fix_ends)
+    report("Linking fibres")
+    model = BundleModel(leaders, parameters)
+    energy, rest = model.energy_in(field), model.template
+    history = (*template.history, Step("match_bundle", parameters.to_dict()))
+    shape = Shape(Mesh(template), template.points.astype(np.float64))
+    bending = np.zeros(len(template.points))
+    for iteration, points in enumerate(chain([rest.points], model.evolve(field, search, parameters.iterations))):
+        displacement = carry @ (points - rest.points)
+        before, shape = shape, Shape(shape.mesh, template.points + displacement)
+        bending += np.linalg.norm(before.curvature_of(shape.points - before.points), axis=1)
+        values = {
+            "misalignment": field.misalignment(shape),
+            "displacement": np.linalg.norm(displacement, axis=1),
+            "bending": bending,
+            ALONG: template.per_point[ALONG],
+        }
+        result = dataclasses.replace(
+            template,
+            points=shape.points.astype(np.float32),
+            grid=scan.grid,
+            per_point={name: column.astype(np.float32) for name, column in values.items()},
+            history=history,
+        )
+        misalignment = float(values["misalignment"].mean())
+        metrics = {"energy": energy(points)[0] / float(rest.lengths.sum()), "misalignment": misalignment}
+        yield Snapshot(result, iteration, parameters.iterations, metrics)
+    if misalignment > _POOR_MISALIGNMENT:
+        warn(f"A poor match: misalignment is {misalignment:.2f}, and 0.67 is that of tissue with no direction at all.")
+
+
+def _scouted_search(evidence: Evidence, template: Tractogram, parameters: MatchParameters) -> float:
+    """The search distance that a few fibres do best with, trying the shortest first.
+
+    A long search would let a thick bundle capture the template from the thin one that it lies on.
+    """
+    scouts = template.select(sample_of(template, _SCOUTS))
+    model = BundleModel(scouts, parameters)
+    scores = {}
+    for search in _SEARCHES:
+        report(f"Searching within {search:g} mm", len(scores) / len(_SEARCHES))
+        field = MatchingField(evidence, scouts.points, search)
+        (points,) = deque(chain([model.template.points], model.evolve(field, search, _SCOUT_ITERATIONS)), maxlen=1)
+        misalignment = field.misalignment(Shape(model.template.mesh, points)).mean()
+        scores[search] = misalignment + _MISALIGNMENT_PER_MM * np.linalg.norm(points - scouts.points, axis=1).mean()
+        if misalignment < _FOUND_MISALIGNMENT:
+            break
+    return min(scores, key=scores.__getitem__)

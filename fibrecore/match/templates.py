@@ -1,0 +1,98 @@
+"""Templates from curves: smoothed, and widened to a tube of fibres."""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.interpolate import make_interp_spline
+from scipy.sparse.linalg import spsolve
+
+from fibrecore.errors import FibreError
+from fibrecore.match.mesh import Mesh, Shape
+from fibrecore.match.preparation import SHORTEST_FIBRE
+from fibrecore.measure.curves import ALONG, resample, with_along
+from fibrecore.model.sphere import frames, unit
+from fibrecore.model.step import Step
+from fibrecore.model.tractogram import Tractogram
+from fibrecore.parameters import Parameters, parameter
+
+_MOST_CURVES = 20
+_GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
+
+
+@dataclass(frozen=True, kw_only=True)
+class TubeParameters(Parameters):
+    fibres: int = parameter(20, "Fibres", "Fibres in the tube; 1 keeps the curve alone.", low=1, high=500)
+    radius: float = parameter(2.0, "Tube radius", "How far they spread from the curve.", unit="mm", low=0.1, high=20)
+    vertices: int = parameter(100, "Vertices", "Points on each fibre.", low=4, high=1000, advanced=True)
+    smoothing: float = parameter(
+        3.0, "Smoothing", "Wiggles of the curve up to this size are removed.", unit="mm", low=0, high=30, advanced=True
+    )
+
+
+def curve_template(curves: Tractogram, parameters: TubeParameters | None = None) -> Tractogram:
+    """A tube of fibres around the spline through each curve's points, which may be a few clicks."""
+    parameters = parameters or TubeParameters()
+    if not 1 <= len(curves) <= _MOST_CURVES:
+        raise FibreError(f"Tubes are made around 1 to {_MOST_CURVES} curves, and there are {len(curves):,}.")
+    template = tubes([spline_through(curve, parameters.vertices) for curve in curves], parameters)
+    history = (*curves.history, Step("curve_template", parameters.to_dict()))
+    return dataclasses.replace(template, grid=curves.grid, history=history)
+
+
+def spline_through(points: np.ndarray, count: int) -> np.ndarray:
+    """`count` evenly spaced points on the natural cubic spline through the given ones."""
+    if not np.isfinite(points).all():
+        raise FibreError("The curve has points that are not finite.")
+    steps = np.linalg.norm(np.diff(points, axis=0), axis=1)
+    if steps[steps > 1e-4].sum() < SHORTEST_FIBRE:
+        raise FibreError(f"The curve is degenerate: it needs two points at least {SHORTEST_FIBRE:g} mm apart.")
+    # Knots spaced by the root of the distance keep the spline from looping between uneven clicks.
+    knots = np.concatenate([[0], np.cumsum(np.sqrt(steps[steps > 1e-4], dtype=np.float64))])
+    spline = make_interp_spline(knots, points[np.concatenate([[True], steps > 1e-4])], bc_type="natural")
+    return resample(spline(np.linspace(0, knots[-1], 10 * max(count, len(points)))), count)
+
+
+def tubes(lines: list[np.ndarray], parameters: TubeParameters) -> Tractogram:
+    """Fibres that fill a disc evenly and follow each smoothed line without twisting. The first is the line itself."""
+    index = np.arange(parameters.fibres)
+    disc = parameters.radius * np.sqrt(index / max(parameters.fibres - 1, 1)) * np.exp(1j * _GOLDEN_ANGLE * index)
+    fibres = []
+    for line in lines:
+        line = _smoothed(line, parameters.smoothing)
+        normals, binormals = _untwisted_frames(line)
+        fibres += [line + place.real * normals + place.imag * binormals for place in disc]
+    along = np.concatenate([np.linspace(0, 1, len(fibre), dtype=np.float32) for fibre in fibres])
+    return dataclasses.replace(Tractogram.from_lines(fibres), per_point={ALONG: along})
+
+
+def with_end_moved(template: Tractogram, end: int, shift: np.ndarray) -> Tractogram:
+    """The template with its end 0 or 1 moved by `shift`, and the rest following less and less towards the other."""
+    template = with_along(template)
+    near = template.per_point[ALONG] if end else 1 - template.per_point[ALONG]
+    points = (template.points + near[:, None] ** 3 * shift).astype(np.float32)
+    return Tractogram(points, template.offsets, template.grid, per_point={ALONG: template.per_point[ALONG]})
+
+
+def end_centres(template: Tractogram) -> np.ndarray:
+    """The mean positions (2, 3) of the fibres' ends 0 and 1."""
+    template = with_along(template.select(template.counts > 1))
+    tips = np.concatenate([template.offsets[:-1], template.offsets[1:] - 1])
+    last = template.per_point[ALONG][tips] > 0.5
+    return np.stack([template.points[tips[~last]].mean(0), template.points[tips[last]].mean(0)])
+
+
+def _smoothed(line: np.ndarray, size: float) -> np.ndarray:
+    """One implicit step with the bilaplacian, which shrinks a bend far less than the Laplacian does. The ends stay."""
+    shape = Shape(Mesh(Tractogram.from_lines([line])), line)
+    masses = shape.masses * np.where(shape.mesh.inner, 1, 1e6)
+    return spsolve((sparse.diags_array(masses) + size**4 * shape.bilaplacian()).tocsc(), masses[:, None] * line)
+
+
+def _untwisted_frames(line: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    tangents = unit(np.gradient(line, axis=0))
+    normals = [frames(tangents[0])[1]]
+    for tangent in tangents[1:]:
+        normals.append(unit(normals[-1] - tangent * (tangent @ normals[-1])))
+    return np.array(normals), np.cross(tangents, normals)

@@ -1,0 +1,46 @@
+"""Measurements along a bundle."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from fibrecore.model.step import Step
+
+UNITS = {
+    "md": "mm²/s",
+    "ad": "mm²/s",
+    "rd": "mm²/s",
+    "curvature": "1/mm",
+    "torsion": "1/mm",
+    "displacement": "mm",
+    "bending": "1/mm",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """Values at N nodes along a bundle. `mean` and `sd` (N,) are over fibres, by measure; NaN where none has a value.
+
+    centre: (N, 3) the fibres' mean position at each node.
+    fibres: (N,) how many fibres reach each node.
+    """
+
+    centre: np.ndarray
+    fibres: np.ndarray
+    mean: Mapping[str, np.ndarray]
+    sd: Mapping[str, np.ndarray]
+    history: tuple[Step, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.centre)
+
+    @property
+    def position(self) -> np.ndarray:
+        """From 0 to 1: the coordinate in which subjects correspond."""
+        return np.linspace(0, 1, len(self))
+
+    @property
+    def distance(self) -> np.ndarray:
+        """Along the centre line from the first node, in mm."""
+        return np.concatenate([[0], np.cumsum(np.linalg.norm(np.diff(self.centre, axis=0), axis=1))])
