@@ -34,7 +34,7 @@ def demo_scan(random_seed: int = 0) -> Scan:
         fibre_share += share
     # Between the bundles, sparse fibres run out towards the cortex.
     depth_inside, fluid = depth[depth > 0], _fluid_share(points)
-    sparse = 0.36 * (1 - fibre_share.clip(0, 1)) * (1 - fluid) * ((depth_inside - 4) / 5).clip(0, 1)
+    sparse = 0.36 * (1 - fibre_share.clip(0, 1)) * (1 - fluid) * ((depth_inside - _cortex(points)) / 4).clip(0, 1)
     fibre_signal += sparse[:, None] * _fibre_signal(unit(points * (1, 0.7, 1) + (0, 0, 12)), gradients)
     fibre_share += sparse
     white = fibre_share.clip(0, 1) * (depth_inside / 6).clip(0, 1)
@@ -65,12 +65,19 @@ def _depth(points: np.ndarray) -> np.ndarray:
     return np.maximum(np.maximum(cerebrum, cerebellum), stem)
 
 
+def _cortex(points: np.ndarray) -> np.ndarray:
+    """How deep grey matter reaches, in mm: far in the sulci and along the midline, so that white matter has blades."""
+    x, y, z = np.moveaxis(unit(points), -1, 0)
+    sulci = np.sin(13 * x + 3 * np.sin(5 * y)) * np.sin(15 * y + 2 * np.sin(6 * z)) + 0.6 * np.sin(14 * z + 4 * x)
+    return 3 + 17 * (sulci + 0.2).clip(0, 1) + 45 * np.exp(-((points[:, 0] / 6) ** 2))
+
+
 def _fluid_share(points: np.ndarray) -> np.ndarray:
     x, y, z = points.T
     ventricles = 3 * (
         1 - np.linalg.norm(np.column_stack([(np.abs(x) - 7) / 6, y / 26, (z - 7 + y * y / 130) / 6]), axis=1)
     )
-    fissure = (1 - np.abs(x) / 3) * ((z > 30) | ((np.abs(y) > 50) & (z > -18)))
+    fissure = (1 - np.abs(x) / 3) * ((np.hypot(y / 50, (z - 2) / 30) > 1) & (z > -18))
     return np.maximum(ventricles, 0.5 * fissure).clip(0, 1)
 
 

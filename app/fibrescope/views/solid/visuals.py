@@ -7,6 +7,7 @@ from PyQt6.QtGui import QPainter
 
 from fibrecore.model.grid import Grid
 from fibrecore.model.region import BoxRegion, MaskRegion, SphereRegion
+from fibrecore.model.segmentation import Segmentation
 from fibrescope.document.layers import ImageLayer, OdfLayer, RegionLayer, ScanLayer, TractLayer
 from fibrescope.document.styles import DIRECTION
 from fibrescope.document.viewpoint import Vector, Viewpoint, vector
@@ -78,6 +79,8 @@ def layer_model(item: Item) -> Model:
         faces = (np.arange(0, 24, 4)[:, None, None] + np.array([[0, 1, 2], [0, 2, 3]])).reshape(-1, 3)
         edges = Lines.segments(sides, np.roll(sides, 1, axis=1), colour, 1.5)
         return Model([edges, Mesh(sides.reshape(-1, 3), faces, colour, opacity / 4)])
+    if isinstance(region, Segmentation):
+        return Model([Mesh(region.vertices, region.faces, colour, opacity)])
     assert isinstance(region, MaskRegion)
     return Model([Mesh(*layer.memo("surface", region, lambda: _surface(region)), colour, opacity)])
 
