@@ -1,0 +1,15 @@
+"""The bundle's one program: the application, or the command line when it is called as `fibrecore`."""
+
+import multiprocessing
+import sys
+from pathlib import Path
+
+multiprocessing.freeze_support()
+if Path(sys.executable).stem == "fibrecore":
+    from fibrecore.cli.main import main as run_command
+
+    sys.exit(run_command())
+else:
+    from fibrescope.main import main as open_window
+
+    open_window()
