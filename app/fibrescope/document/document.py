@@ -98,6 +98,8 @@ class Document(QObject):
 
     def edit(self, layer: Layer, text: str, *, gesture: Hashable = None, **changes: Any) -> None:
         """Change attributes of a layer. Consecutive edits with an equal `gesture` are undone as one."""
+        if "data" in changes:
+            changes.setdefault("origin", None)  # the old record no longer describes it
         if layer.transient:
             self.update(layer, **changes)
             return

@@ -1,5 +1,6 @@
 """The kinds of layer. `data` and `style` are immutable, so a shallow copy is safe to hand to a thread."""
 
+import dataclasses
 import uuid
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
@@ -41,7 +42,7 @@ class Layer:
 
     @property
     def reference(self) -> Reference:
-        return Reference(self.id)
+        return Reference(self.id, origin=self.origin, name=self.name)
 
     def memo(self, name: str, key: Hashable, compute: Callable[[], Value]) -> Value:
         """The last `compute()` under this name, while `key` stays equal. Copies of the layer share it."""
@@ -104,7 +105,7 @@ class ScanMap:
 
     @property
     def reference(self) -> Reference:
-        return Reference(self.scan.id, self.part)
+        return dataclasses.replace(self.scan.reference, part=self.part)
 
 
 @dataclass(eq=False)
@@ -120,7 +121,7 @@ class RegionLayer(Layer):
 
     @property
     def reference(self) -> Reference:
-        return Reference(self.id, region=self.data)
+        return dataclasses.replace(super().reference, region=self.data)
 
 
 @dataclass(eq=False)

@@ -9,11 +9,16 @@ from fibrecore.model.region import Region
 
 @dataclass(frozen=True)
 class Reference:
-    """Another layer as an input. `part` names one of a scan's maps. `region` is a region as it was when used."""
+    """Another layer as an input. `part` names one of a scan's maps. `region` is a region as it was when used.
+
+    `origin` and `name` are the layer's at that time, so that the record outlives the layer.
+    """
 
     layer: str
     part: str | None = None
     region: Region | None = None
+    origin: "Origin | None" = field(default=None, compare=False, repr=False)
+    name: str = field(default="", compare=False)
 
 
 @dataclass(frozen=True)
