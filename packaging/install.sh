@@ -35,5 +35,6 @@ if ! cmp -s pyproject.toml "$stamp"; then
     [ -x .venv/bin/pip ] || python3 -m venv .venv
     echo "Installing Python packages into .venv"
     .venv/bin/pip install --quiet --disable-pip-version-check --editable ".${extra:+[$extra]}"
+    .venv/bin/python -m compileall -q fibrecore app
     cp pyproject.toml "$stamp"
 fi

@@ -44,7 +44,7 @@ class OdfStyle(Parameters):
     colour_by: str = parameter(DIRECTION, "Colour peaks by", "Direction, or a value that a regularizer inferred.")
     size: float = parameter(1.0, "Size", "Length of a full-size glyph.", unit="voxels", low=0.3, high=3)
     weighted: bool = parameter(True, "Scale by FA", "Shrink glyphs where diffusion is nearly isotropic.")
-    veil: float = parameter(0.65, "Dim the image", "How much the image behind the glyphs is darkened.", low=0, high=1)
+    veil: float = parameter(0.75, "Dim the image", "How much the image behind the glyphs is darkened.", low=0, high=1)
     in_3d: bool = parameter(
         False, "Show in 3-D", "Also draw those nearest the crosshair on the slices of the 3-D view."
     )

@@ -47,7 +47,7 @@ def colour_table(name: str) -> np.ndarray:
 
 def direction_colours(vectors: np.ndarray) -> np.ndarray:
     """Red for left-right, green for front-back, blue for up-down; lifted a little, as pure blue is lost on black."""
-    return (32 + 223 * np.abs(unit(vectors))).astype(np.uint8)
+    return (45 + 210 * np.abs(unit(vectors))).astype(np.uint8)
 
 
 def label_colours(labels: np.ndarray) -> np.ndarray:

@@ -67,8 +67,8 @@ def _scale(geometry: Peaks, name: str) -> Scale:
 
 def _reach(layer: OdfLayer, rows: np.ndarray) -> np.ndarray:
     field = layer.data
-    reach = np.full(len(rows), 0.55 * layer.style.size * field.grid.voxel_size.min(), np.float32)
+    reach = np.full(len(rows), 0.62 * layer.style.size * field.grid.voxel_size.min(), np.float32)
     if layer.style.weighted and len(rows):
         high = layer.memo("high FA", field, lambda: max(float(np.percentile(field.anisotropy, 90)), 1e-6))
-        reach *= (field.anisotropy[rows] / high).clip(0.03, 1) ** 0.7
+        reach *= (field.anisotropy[rows] / high).clip(0.03, 1) ** 0.6
     return reach

@@ -21,7 +21,7 @@ from fibrescope.window.exporting import Exporter
 from fibrescope.window.screenshot import ScreenshotDialog
 from fibrescope.workspace import Workspace
 
-_GLYPH_SPAN_VOXELS = 28
+_GLYPH_SPAN_VOXELS = 22
 _ORBITS = {
     "Front": ((-1, 0, 0), (0, 0, 1)),
     "Back": ((1, 0, 0), (0, 0, 1)),

@@ -82,7 +82,7 @@ def draw_glyphs(
         for vertex in range(count):
             nx, ny, nz = normals[vertex, 0], normals[vertex, 1], normals[vertex, 2]
             facing = abs(0.93 * nz - 0.26 * (nx + ny)) / np.sqrt(nx * nx + ny * ny + nz * nz + 1e-30)
-            light[vertex] = 0.4 + 0.6 * min(facing, 1.0)
+            light[vertex] = 0.55 + 0.7 * min(facing, 1.0)
         for face in range(len(faces)):
             a, b, c = faces[face, 0], faces[face, 1], faces[face, 2]
             area = (x[b] - x[a]) * (y[c] - y[a]) - (y[b] - y[a]) * (x[c] - x[a])

@@ -23,6 +23,7 @@ from fibrescope.views.shapes import Dots, Lines, Shape, rgba_rows
 from fibrescope.views.tract_look import tract_lines
 
 _REGION_FILL = 0.45
+_DARKEST_TISSUE = 22  # in colour FA, so that the brain keeps an outline
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +45,8 @@ def draw_image(layer: ImageLayer | ScanLayer, camera: Camera, *, brain_only: boo
         anisotropy = np.linalg.norm(values, axis=2)
         brightness = scale.shares(anisotropy)
         hue = values / np.maximum(anisotropy, 1e-6)[..., None]
-        rgba[..., :3] = 255 * (hue if style.see_through else hue * brightness[..., None])
+        colour = 255 * (hue if style.see_through else hue * brightness[..., None])
+        rgba[..., :3] = np.maximum(colour, _DARKEST_TISSUE)
     else:
         brightness = scale.shares(values)
         rgba[..., :3] = scale.colours(values)

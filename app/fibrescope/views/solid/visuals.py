@@ -34,7 +34,7 @@ def whole_slice(grid: Grid, crosshair: Vector, axis: int) -> Camera:
     return slice_camera(grid, viewpoint, axis, _POSTER_PIXELS, _POSTER_PIXELS)
 
 
-def slice_model(images: Sequence[ImageLayer | ScanLayer], camera: Camera) -> Model:
+def slice_model(images: Sequence[ImageLayer | ScanLayer], camera: Camera, veil: float) -> Model:
     picture = blank(camera.width, camera.height)
     with QPainter(picture) as painter:
         for layer in images:
@@ -42,7 +42,7 @@ def slice_model(images: Sequence[ImageLayer | ScanLayer], camera: Camera) -> Mod
                 patch.paint(painter, camera)
     pixels = to_array(picture).copy()
     cover = pixels[..., 3:].astype(np.uint16)
-    pixels[..., :3] = pixels[..., :3] * cover // 255
+    pixels[..., :3] = pixels[..., :3] * cover * ((1 - veil) / 255)
     pixels[..., 3:] = 255 * (cover > 20)
     return Model(
         [Poster(camera.unproject([0, camera.width, camera.width, 0], [0, 0, camera.height, camera.height]), pixels)]

@@ -32,8 +32,10 @@ class VolumeView(SceneView):
         shown = {axis: slices[axis] for axis in range(3) if self._document.planes[axis]}
         images = [item.layer for item in items if isinstance(item.layer, ImageLayer | ScanLayer)]
         look = tuple(item.token for item in items if item.layer in images)
+        glyphs = [item.layer.style for item in items if isinstance(item.layer, OdfLayer) and item.layer.style.in_3d]
+        veil = max((style.veil for style in glyphs), default=0.0)
         parts = {
-            f"slice {axis}": Part((look, camera), functools.partial(visuals.slice_model, images, camera))
+            f"slice {axis}": Part((look, camera, veil), functools.partial(visuals.slice_model, images, camera, veil))
             for axis, camera in shown.items()
             if images
         }
