@@ -15,8 +15,11 @@ from fibrecore.parallel import map_blocks
 from fibrecore.parameters import Parameters, parameter
 from fibrecore.progress import warn
 from fibrecore.track.selection import filter_tracts
+from fibrecore.track.shapes import shape_of
 
 _BISECTIONS = 10
+_MOST_PIECES = 1000
+_BLOCK_POINTS = 500_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,11 +35,12 @@ class MergeParameters(Parameters):
 def cut_tracts(tracts: Tractogram, region: Region, parameters: CutParameters | None = None) -> Tractogram:
     """Cut streamlines at the region's surface. Each piece on the kept side becomes a streamline."""
     parameters = parameters or CutParameters()
+    tracts = _with_points_in(tracts, region)
 
     def wanted(points: np.ndarray) -> np.ndarray:
         return region.contains(points) == (parameters.keep == "inside")
 
-    blocks = map_blocks(lambda block: wanted(tracts.points[block]), len(tracts.points), 500_000, "Cutting")
+    blocks = map_blocks(lambda block: wanted(tracts.points[block]), len(tracts.points), _BLOCK_POINTS, "Cutting")
     kept = np.concatenate([np.zeros(0, bool), *blocks])
     joined = np.ones(len(kept) + 1, bool)  # whether a segment leads to each point from the one before
     joined[tracts.offsets] = False
@@ -56,7 +60,7 @@ def cut_tracts(tracts: Tractogram, region: Region, parameters: CutParameters | N
 
     def pieces(values: np.ndarray) -> np.ndarray:
         taken = values[source]
-        taken[moved] = _between(values, anchors, source[moved], share) if values.dtype.kind == "f" else values[anchors]
+        taken[moved] = _between(values, anchors, source[moved], share)
         return taken
 
     if len(tracts) and not len(first):
@@ -96,7 +100,45 @@ def merge_tracts(bundles: Sequence[Tractogram], parameters: MergeParameters | No
     )
 
 
+def _with_points_in(tracts: Tractogram, region: Region) -> Tractogram:
+    """The same streamlines, with a point added wherever a long segment jumps over the region."""
+    points, thickness = tracts.points, shape_of(region).thickness
+    low, high = region.corners.min(0), region.corners.max(0)
+    leads_on = np.ones(len(points), bool)
+    leads_on[tracts.offsets[1:][tracts.counts > 0] - 1] = False
+
+    def jumps(block: slice) -> tuple[np.ndarray, np.ndarray]:
+        a, b = points[block], points[block.start + 1 : block.stop + 1]
+        length = np.linalg.norm(b - a, axis=1)
+        near = ((np.maximum(a, b) >= low) & (np.minimum(a, b) <= high)).all(1)
+        at = np.flatnonzero(leads_on[block] & near & (length > thickness))
+        at = at[~region.contains(a[at]) & ~region.contains(b[at])]
+        pieces = int(min(2 * length[at].max(initial=0) / thickness, _MOST_PIECES)) + 1
+        share = np.zeros(len(at))
+        at += block.start
+        for trial in np.arange(1, pieces) / pieces:
+            share[region.contains(_between(points, at, at + 1, np.full(len(at), trial)))] = trial
+        return at[share > 0], share[share > 0]
+
+    found = map_blocks(jumps, len(points) - 1, _BLOCK_POINTS // 10, "Cutting")
+    if not any(len(at) for at, _ in found):
+        return tracts
+    at, share = (np.concatenate(parts) for parts in zip(*found, strict=True))
+
+    def filled(values: np.ndarray) -> np.ndarray:
+        return np.insert(values, at + 1, _between(values, at, at + 1, share), axis=0)
+
+    return dataclasses.replace(
+        tracts,
+        points=filled(points),
+        offsets=tracts.offsets + np.searchsorted(at, tracts.offsets),
+        per_point={name: filled(values) for name, values in tracts.per_point.items()},
+    )
+
+
 def _between(values: np.ndarray, start: np.ndarray, stop: np.ndarray, share: np.ndarray) -> np.ndarray:
+    if values.dtype.kind != "f":
+        return values[start]  # labels do not blend
     share = share.reshape(-1, *[1] * (values.ndim - 1))
     return (values[start] + share * (values[stop] - values[start])).astype(values.dtype)
 

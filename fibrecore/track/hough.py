@@ -101,7 +101,6 @@ def track_hough(
     terrain = terrain_for(domain, votes_of(field, parameters.sharpness), parameters)
     require_memory(50 * len(starts) * terrain.steps, f"Tracking {len(starts):,} seeds", "Use fewer seeds.")
     shortest = domain.shortest if parameters.min_length is None else parameters.min_length
-    history = (*field.history, Step("track_hough", parameters.to_dict()))
     batch = max(_FEWEST_A_SNAPSHOT, -(-len(starts) // _SNAPSHOTS))
     total = -(-len(starts) // batch)
     lines: list[np.ndarray] = []
@@ -114,6 +113,9 @@ def track_hough(
             if len(line) > 1 and (len(line) - 1) * terrain.step >= shortest:
                 lines.append(line)
                 scores.append(score * (len(line) - 1) / (len(whole) - 1))
+        # A run that is stopped here is the same as one with this many seeds.
+        done = parameters.to_dict() | {"count": min(iteration * batch, len(starts))}
+        history = (*field.history, Step("track_hough", done))
         values = {"score": np.array(scores, np.float32)}
         tracts = dataclasses.replace(Tractogram.from_lines(lines, field.grid), per_streamline=values, history=history)
         if iteration == total and not lines:

@@ -7,12 +7,12 @@ import numpy as np
 from fibrecore.errors import FibreError
 from fibrecore.model.odf import OdfField
 from fibrecore.model.region import BoxRegion, MaskRegion, Region, SphereRegion
+from fibrecore.progress import report
 from fibrecore.track.memo import remembered
 
 OUTSIDE = "The seed region lies outside the brain or the tracking mask. Move it into white matter."
 
-_CANDIDATES_A_SEED = 16
-_MOST_CANDIDATES = 4_000_000
+_CANDIDATES = 32_768
 
 
 class SeedError(FibreError):
@@ -49,18 +49,18 @@ def uniform_seeds(regions: Sequence[Region], count: int, random: np.random.Gener
 def weighted_seeds(
     field: OdfField, weights: np.ndarray, regions: Sequence[Region], count: int, random: np.random.Generator
 ) -> np.ndarray:
-    """`count` points in the regions, as dense as the weight of the field's row at each."""
-    batch = int(np.clip(_CANDIDATES_A_SEED * count, 4096, _MOST_CANDIDATES // 4))
+    """`count` points in the regions, as dense as the weight of the field's row at each; fewer are the first of more."""
     found: list[np.ndarray] = []
     top = 0.0
     while sum(map(len, found)) < count:
-        points = uniform_seeds(regions, batch, random)
+        report()
+        points = uniform_seeds(regions, _CANDIDATES, random)
         rows = field.rows_at(points)
         weight = np.where(rows >= 0, weights[rows], 0)
         top = top or float(weight.max())
         if top <= 0:
             raise SeedError(OUTSIDE)
-        found.append(points[random.random(batch) * top < weight])
+        found.append(points[random.random(_CANDIDATES) * top < weight])
     return np.concatenate(found)[:count]
 
 

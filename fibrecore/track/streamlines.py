@@ -26,6 +26,7 @@ from fibrecore.track.shapes import Regions, as_regions
 _BLOCK_SEEDS = 250
 _BLOCK_POINTS = 2_000_000
 _ARMS = 8
+_USUAL_TURN = np.radians(45)
 _BLEND_CONE = np.radians(45)
 _EDGE_PUSH = 0.7
 
@@ -121,12 +122,12 @@ def track_streamlines(
     parameters = parameters or TrackParameters()
     domain = domain_of(field, mask)
     table = _peak_table(field, parameters.peak_threshold)
-    rules = _rules(field, domain, parameters)
+    settings = resolved(field, seeds, mask, parameters)
+    rules, count = _rules(field, domain, settings), settings.count
+    assert count is not None
     regions = seeding.seed_regions(field, domain.inside & (field.anisotropy >= rules.fa_limit), as_regions(seeds))
     if not regions:
         raise FibreError(f"FA is below {rules.fa_limit:.2f} everywhere. Lower Lowest FA.")
-    voxels = 1000 * sum(region.volume_ml for region in regions) / field.grid.voxel_volume
-    count = parameters.count or int(np.clip(2 * voxels, 1000, 20_000))
     # Twice over: the blocks, and the whole that they are joined into.
     typical = min(rules.most_steps, 0.4 * domain.extent / rules.step) * (rules.arms + 1) / 2
     require_memory(count * (100 + 24 * typical), f"Tracking {count:,} seeds", "Use fewer seeds or a longer step.")
@@ -140,6 +141,22 @@ def track_streamlines(
     elif not (kept := selection(tracts, include, exclude, end)).all():
         tracts = tracts.select(kept)
     return dataclasses.replace(tracts, history=(*field.history, Step("track_streamlines", parameters.to_dict())))
+
+
+def resolved(field: OdfField, seeds: Regions, mask: Region | None, parameters: TrackParameters) -> TrackParameters:
+    """The parameters with each automatic count and limit replaced by what the data give."""
+    domain, given = domain_of(field, mask), parameters
+    volumes = [1000 * region.volume_ml / field.grid.voxel_volume for region in as_regions(seeds)]
+    longest = given.max_length or float(np.clip(2 * max(domain.extent, given.min_length or 0), 1, 1000))
+    return dataclasses.replace(
+        given,
+        count=given.count or int(np.clip(2 * (sum(volumes) if volumes else len(field.voxels)), 1000, 20_000)),
+        min_fa=min(max(domain.fa_limit, 0), 1) if given.min_fa is None else given.min_fa,
+        min_radius=given.min_radius or float(np.clip(domain.voxel / _USUAL_TURN, 0.01, 100)),
+        min_length=min(domain.shortest, longest / 2) if given.min_length is None else given.min_length,
+        max_length=longest,
+        step=given.step or float(np.clip(field.grid.voxel_size.min() / 2, 0.01, 10)),
+    )
 
 
 @remembered
@@ -156,18 +173,18 @@ def _peak_table(field: OdfField, threshold: float | None) -> PeakTable:
 
 
 def _rules(field: OdfField, domain: Domain, parameters: TrackParameters) -> Rules:
-    step = parameters.step or float(field.grid.voxel_size.min()) / 2
-    radius = parameters.min_radius or domain.voxel / np.radians(45)
+    """`parameters` are resolved."""
+    step, radius, fa_limit = parameters.step, parameters.min_radius, parameters.min_fa
+    shortest, longest = parameters.min_length, parameters.max_length
+    assert step and radius and longest and shortest is not None and fa_limit is not None
     smooth = parameters.integrator == "smooth"
-    longest = parameters.max_length or max(2 * domain.extent, 2 * (parameters.min_length or 0))
-    shortest = min(domain.shortest, longest / 2) if parameters.min_length is None else parameters.min_length
     cone = min(domain.voxel / radius, np.radians(85))
     return Rules(
         smooth=smooth,
         use_curvature=parameters.use_curvature and field.geometry is not None and "normal" in field.geometry.values,
         edge_push=_EDGE_PUSH * domain.voxel * parameters.follow_edges,
         step=step,
-        fa_limit=domain.fa_limit if parameters.min_fa is None else parameters.min_fa,
+        fa_limit=fa_limit,
         cone=float(np.cos(_BLEND_CONE if smooth else cone)),
         turn=float(np.cos(min(step / radius, np.pi / 2))),
         coast=round(domain.voxel / step),

@@ -63,6 +63,9 @@ def test_a_long_segment_cannot_jump_a_thin_region():
     tracts = Tractogram.from_lines([[(-30, 0, 0), (17, 1, 1)], [(-30, 9, 0), (17, 9, 1)]])
     for region in (MaskRegion(grid, sheet), SphereRegion((0, 0.5, 0.5), 1), BoxRegion((0, 0, 0), (0.2, 5, 5))):
         assert selection(tracts, include=region).tolist() == [True, False]
+        cut = cut_tracts(tracts, region)
+        assert [round(float(piece[0, 0])) for piece in cut] in ([-30, 0, -30], [-30, 1, -30])
+        assert cut.lengths.sum() == pytest.approx(tracts.lengths.sum(), abs=2)
 
 
 def test_an_empty_selection_names_the_region_at_fault(walks):

@@ -97,6 +97,8 @@ def test_curves_arrive_in_batches_and_the_best_share_is_kept():
     sizes = [len(snapshot.result) for snapshot in snapshots]
     assert len(sizes) == snapshots[0].total > 1
     assert sizes == sorted(set(sizes))
+    stopped = snapshots[0].result
+    assert np.array_equal(stopped.points, hough(field, **stopped.history[-1].parameters).points)
     everything, top = snapshots[-1].result, hough(field, count=100, keep=0.3, levels=6)
     assert np.array_equal(top.points, best_share(everything, 0.3).points)
     assert sorted(top.per_streamline["score"]) == sorted(everything.per_streamline["score"])[-len(top) :]

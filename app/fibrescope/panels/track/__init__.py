@@ -1,0 +1,1 @@
+"""The Track panel: live streamlines, Hough curves, filtering, editing and bundle statistics."""

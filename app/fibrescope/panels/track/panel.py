@@ -1,0 +1,216 @@
+"""Chooses what the regions do (seed streamlines, seed Hough curves, or filter tracts) and says how that went."""
+
+from typing import Any
+
+from PyQt6.QtWidgets import QPushButton
+
+from fibrecore.track.selection import FilterParameters, filter_tracts
+from fibrecore.track.streamlines import TrackParameters, track_streamlines
+from fibrescope.document.layers import OdfLayer, RegionLayer, ScanLayer, TractLayer
+from fibrescope.jobs.latest import Latest
+from fibrescope.panels.panel import Panel
+from fibrescope.panels.track.banner import Banner
+from fibrescope.panels.track.editing import EditPage
+from fibrescope.panels.track.hough import HoughPage
+from fibrescope.panels.track.live import LiveTracts
+from fibrescope.panels.track.page import Page
+from fibrescope.panels.track.requests import Request, region_inputs, rehearse
+from fibrescope.panels.track.statistics import StatisticsPage
+from fibrescope.widgets.basics import Note, button, side_by_side
+from fibrescope.widgets.layer_choice import LayerChoice
+from fibrescope.workspace import Workspace
+
+STREAMLINES, HOUGH, FILTER, EDIT = "Streamlines", "Hough", "Filter", "Edit"
+_TABS = {
+    STREAMLINES: "Streamlines that follow the seed regions as you move them.",
+    HOUGH: "The best smooth curve through each seed. Slower, and steadier in noise and crossings.",
+    FILTER: "Select from loaded or whole-brain tracts with the regions.",
+    EDIT: "Cut, split, merge and delete streamlines.",
+}
+
+
+class TrackPanel(Panel):
+    title = "Track"
+    icon = "vector-curve"
+    summary = "Follow the fibres from a seed, and narrow them down with include and exclude regions."
+
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(workspace)
+        document = self.document
+        self._tab = self._mode = STREAMLINES
+        self._seen: set[str] = set()
+        self.field = LayerChoice(document, OdfLayer)
+        self.within = LayerChoice(document, RegionLayer, none="Whole brain")
+        self.source = LayerChoice(document, TractLayer, none="None")
+        self.form, self.limits = workspace.form(TrackParameters), workspace.form(FilterParameters)
+        self.live = LiveTracts(workspace, self._wanted)
+        self.hough, self.edit = HoughPage(workspace, self._tracker_inputs), EditPage(workspace, self.live)
+        self.statistics = StatisticsPage(workspace)
+        self.status, self.in_use, self.banner = Note(), Note(), Banner(workspace.views)
+        self.tabs = {name: self._tab_button(name) for name in _TABS}
+        keep = "Fix these streamlines as a layer of their own, and set their regions aside to start on the next tract."
+        self.keep = button("Keep as bundle", self.live.keep, keep, primary=True)
+        self.whole_brain = button("Track whole brain", self._track_all, "Seed everywhere, then select with regions.")
+        self._lay_out()
+        self._warmer: Latest[None] = Latest(lambda _: None, lambda _: None)
+        for control in (self.field, self.within, self.source, self.form, self.limits):
+            control.changed.connect(self.live.refresh)
+            control.changed.connect(self._remember)
+        for signal in (self.live.changed, self.hough.changed, document.layers_changed, document.layer_changed):
+            signal.connect(self._explain)
+        self.field.changed.connect(self._warm_up)
+        self.live.appeared.connect(self._come_forward)
+        document.layers_changed.connect(self._notice_layers)
+        document.was_reset.connect(self._note_reset)
+        self._restoring: dict[str, Any] | None = None
+        self.show_tab(STREAMLINES)
+
+    def show_tab(self, name: str) -> None:
+        """Edit leaves the regions doing what they did."""
+        self._tab, self._mode = name, self._mode if name == EDIT else name
+        for title, tab in self.tabs.items():
+            tab.setChecked(title == name)
+        for control, tabs in self._shown_on.items():
+            control.setVisible(name in tabs)
+        if name == FILTER and self.source.layer is None:
+            self.source.choose(next((t for t in self.document.of(TractLayer)[::-1] if t is not self.live.layer), None))
+        self.live.refresh()
+        self._remember()
+        self._explain()
+
+    def _tab_button(self, name: str) -> QPushButton:
+        tab = button(name, lambda: self.show_tab(name), _TABS[name])
+        tab.setCheckable(True)
+        tab.setStyleSheet("padding: 4px 2px")
+        tab.setMinimumWidth(tab.fontMetrics().horizontalAdvance(name) + 16)
+        return tab
+
+    def _lay_out(self) -> None:
+        inputs, settings, filtering = (Page(self.workspace) for _ in range(3))
+        settings.add(self.form, self.in_use)
+        inputs.add_labelled("ODFs", self.field, "The fibre orientations to follow. New ones are taken up at once.")
+        inputs.add_labelled("Stay within", self.within, "Streamlines stop where they leave this region.")
+        filtering.add_labelled("Select from", self.source, "The tracts to filter. They are hidden meanwhile.")
+        filtering.add(self.limits)
+        actions = side_by_side(self.keep, self.whole_brain)
+        self._shown_on = {
+            actions: (STREAMLINES, FILTER),
+            settings: (STREAMLINES,),
+            self.hough: (HOUGH,),
+            filtering: (FILTER,),
+            self.edit: (EDIT,),
+            inputs: (STREAMLINES, HOUGH),
+        }
+        # A fixed height, or the sliders below would jump under the mouse as the text changes.
+        self.status.setFixedHeight(3 * self.status.fontMetrics().lineSpacing() + 2)
+        self.add(side_by_side(*self.tabs.values()), self.status, *self._shown_on, self.statistics)
+
+    def _tracker_inputs(self) -> dict[str, Any] | None:
+        field = self.field.layer
+        return field and {"field": field, "mask": self.within.layer, **region_inputs(self.document)}
+
+    def _wanted(self) -> Request | None:
+        inputs, source = self._tracker_inputs(), self.source.layer
+        if self._mode == STREAMLINES and inputs and inputs["seeds"]:
+            return Request(track_streamlines, inputs, self.form.value)
+        if self._mode == HOUGH or source is None or source is self.live.layer:
+            return None
+        regions = region_inputs(self.document)
+        regions["include"] += regions.pop("seeds")
+        if any(regions.values()) or (self._mode == FILTER and self.limits.value != FilterParameters()):
+            return Request(filter_tracts, {"tracts": source, **regions}, self.limits.value)
+        return None
+
+    def _explain(self) -> None:
+        live, has_field = self.live, self.field.layer is not None
+        self.keep.setEnabled(live.ready)
+        self.whole_brain.setEnabled(has_field)
+        self.hough.find_curves.setEnabled(has_field)
+        problem = live.answer.problem if live.answer else ""
+        waiting = "Preparing the tracker, which is slow only the first time…" if live.slow else ""
+        if not has_field and live.request is None and self.document.regions("seed") and self.document.of(ScanLayer):
+            waiting = "Streamlines will appear once there are ODFs. The Model panel fits them."
+        self.banner.say(waiting or problem, warning=not waiting)
+        if live.answer is None or live.answer.used:
+            self.in_use.say(_limits(live.answer.used) if live.answer and live.answer.used else "")
+        if self._tab == EDIT:
+            self.status.say(self.edit.status)
+        elif self._tab == HOUGH and has_field:
+            self.status.say(self.hough.status)
+        else:
+            self.status.say(problem or self._live_status(), warning=bool(problem))
+
+    def _live_status(self) -> str:
+        request, answer = self.live.request, self.live.answer
+        if request is not None and answer is not None:
+            if answer.count is None:
+                return "A sample is shown; the rest follows when the mouse rests."
+            if request.source is not None:
+                return f"{answer.count:,} of the {len(request.source.data):,} streamlines of {request.source.name}."
+            return (
+                f"{answer.count:,} streamlines. Drag the seed to move them; add Include and Exclude regions to prune."
+            )
+        if self._tab == FILTER:
+            if self.source.layer in (None, self.live.layer):
+                return "Open a tract file, track the whole brain, or choose a kept bundle to select from."
+            return "Place Include, Exclude or End regions on the tracts. Here a seed counts as an include region."
+        if self.field.layer is None:
+            return "Open a diffusion scan first, or fit ODFs in the Model panel."
+        return "Take the Seed tool and click in white matter: streamlines appear at once."
+
+    def _track_all(self) -> None:
+        def filter_it(layer: TractLayer) -> None:
+            self.source.choose(layer)
+            self.show_tab(FILTER)
+
+        self.workspace.run(
+            "Tracking the whole brain",
+            track_streamlines,
+            {"field": self.field.layer, "mask": self.within.layer},
+            self.form.value,
+            lambda tracts: TractLayer("Whole brain", tracts),
+            key=(self, "whole brain"),
+            on_layer=filter_it,
+        )
+
+    def _come_forward(self) -> None:
+        # Not for the brush, whose settings are in another panel.
+        if self.workspace.tool.title in ("Seed", "Include", "Exclude"):
+            self.workspace.panel_requested.emit(self.title)
+
+    def _warm_up(self) -> None:
+        """Compile the kernels and find the peaks before the first click."""
+        if layer := self.field.layer:
+            field = layer.data
+            self._warmer.submit(lambda: rehearse(field), interrupt=True)
+
+    def _notice_layers(self) -> None:
+        """Tracts that are opened become the ones to filter; a reopened project brings back its own choices."""
+        layers, stored, self._restoring = self.document.of(TractLayer), self._restoring, None
+        if stored is not None:
+            self._seen = {layer.id for layer in layers}
+            for name, choice in self._choices().items():
+                if (row := choice.findData(stored.get(name))) >= 0:
+                    choice.setCurrentIndex(row)
+            self.show_tab(stored["mode"] if stored.get("mode") in (HOUGH, FILTER) else STREAMLINES)
+        for layer in layers:
+            if layer.id not in self._seen and layer.origin and layer.origin.method == "load_tracts":
+                self._seen.add(layer.id)
+                self.source.choose(layer)
+
+    def _choices(self) -> dict[str, LayerChoice[Any]]:
+        return {"field": self.field, "within": self.within, "source": self.source}
+
+    def _remember(self) -> None:
+        chosen = {name: choice.currentData() for name, choice in self._choices().items()}
+        self.document.settings[type(self).__name__] = {"mode": self._mode, **chosen}
+
+    def _note_reset(self) -> None:
+        self._restoring = dict(self.document.settings.get(type(self).__name__, {}))
+
+
+def _limits(used: TrackParameters) -> str:
+    bounds = (
+        f"FA ≥ {used.min_fa:.2f}, bend ≥ {used.min_radius:.1f} mm, {used.min_length:.0f} to {used.max_length:.0f} mm"
+    )
+    return f"In use: {used.count:,} seeds, {bounds} long."
