@@ -20,6 +20,7 @@ class Contents:
     attachments: blocks of bytes that travel with the header.
     convention: the key of `conventions.CONVENTIONS` that the file declares, if it does.
     name: what to call it instead of by its path, which for DICOM may hold the patient's name.
+    series: the key of its DICOM series.
     """
 
     image: Image
@@ -27,6 +28,7 @@ class Contents:
     attachments: tuple[bytes, ...] = ()
     convention: str | None = None
     name: str | None = None
+    series: str | None = None
 
     @property
     def volumes(self) -> int:

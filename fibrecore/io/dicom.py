@@ -61,7 +61,7 @@ def read_series(series: Series) -> Contents:
         image = max(sorted(images), key=lambda image: (image.with_suffix(".bval").exists(), image.stat().st_size))
         if len(images) > 1:
             warn(f"{where}: falls into {len(images)} images (echoes, phases or orientations); the largest is used.")
-        contents = Contents(read_nifti(image).image, name=series.label)
+        contents = Contents(read_nifti(image).image, name=series.label, series=series.key)
         if not image.with_suffix(".bvec").exists():
             return contents
         vectors = np.loadtxt(image.with_suffix(".bvec"), ndmin=2).T @ bvec_axes(contents.image.grid).T

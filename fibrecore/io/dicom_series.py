@@ -1,5 +1,6 @@
 """Which series a DICOM folder holds, and keeping their patients' names out of what we show and save."""
 
+import functools
 import os
 import re
 import warnings
@@ -60,16 +61,22 @@ def is_dicom(path: Path) -> bool:
 
 def list_series(folder: Path) -> Listing:
     """The image series in a folder and below it, by number."""
+    states = ((path, path.stat()) for path in _files(folder))
+    return _listing(tuple((path, state.st_size, state.st_mtime_ns) for path, state in states))
+
+
+@functools.lru_cache(maxsize=1)
+def _listing(files: tuple[tuple[Path, int, int], ...]) -> Listing:
+    """Remembered while the files' sizes and times stand, since choosing a series and reading it both need it."""
     import pydicom
 
     groups: dict[str, list[tuple[Path, dict[str, Any]]]] = {}
     unreadable = []
-    paths = list(_files(folder))
     tags = [*_IDENTIFYING, *_DESCRIBING, "AcquisitionContrast", *_B_VALUE_TAGS, *_PRIVATE_CREATORS]
     # pydicom's complaints quote the values that they are about.
     with warnings.catch_warnings(action="ignore"), pydicom.config.disable_value_validation():
-        for index, path in enumerate(paths):
-            report("Reading DICOM headers", index / len(paths))
+        for index, (path, _, _) in enumerate(files):
+            report("Reading DICOM headers", index / len(files))
             if not is_dicom(path):
                 if path.suffix.lower() in (".dcm", ".ima"):
                     unreadable.append(path)
@@ -83,13 +90,6 @@ def list_series(folder: Path) -> Listing:
             except Exception:
                 unreadable.append(path)
     return Listing(tuple(_series(list(groups.values()))), tuple(unreadable))
-
-
-def names_patient(path: Path) -> bool:
-    """Whether this is a DICOM file or folder whose path holds its patient's name or ID, and so must not be stored."""
-    folder = path if path.is_dir() else path.parent if is_dicom(path) else None
-    full = str(path.resolve()) + os.sep + str(path)
-    return folder is not None and any(series.redact(full) != full for series in list_series(folder).series[:1])
 
 
 def _files(folder: Path) -> Iterator[Path]:

@@ -1,5 +1,6 @@
 """Diffusion scans with their gradient tables."""
 
+from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -21,6 +22,7 @@ from fibrecore.io.gradient_files import (
 from fibrecore.io.gradient_table import clean_table, ends_with_trace, tissue_signal
 from fibrecore.io.images import NIFTI_SUFFIXES, read_contents, write_contents
 from fibrecore.limits import require_memory
+from fibrecore.model.gradient_correction import GradientCorrection, correct_gradients
 from fibrecore.model.image import Image
 from fibrecore.model.scan import Gradients, Scan, bvec_axes
 from fibrecore.progress import report, warn
@@ -29,15 +31,21 @@ GRADIENT_SUFFIXES = (".bvec", ".b")
 
 
 def load_scan(
-    path: PathLike, bval: PathLike | None = None, bvec: PathLike | None = None, *, series: str | None = None
+    path: PathLike,
+    bval: PathLike | None = None,
+    bvec: PathLike | None = None,
+    *,
+    series: str | None = None,
+    correction: Mapping[str, str] | None = None,
 ) -> Scan:
     """An image file, or a DICOM, BIDS or plain folder with one scan. `series` picks one of a DICOM folder.
 
     Gradients come from the given files, else from the header, else from files beside the scan. `bvec` may be an MRtrix
-    table, which needs no `bval`.
+    table, which needs no `bval`. `correction` holds the fields of a `GradientCorrection` to apply to them.
     """
     path = Path(path) if series is not None else resolve_folder(Path(path))
-    return scan_from(read_contents(path, series), path, bval, bvec)
+    scan = scan_from(read_contents(path, series), path, bval, bvec)
+    return correct_gradients(scan, GradientCorrection.from_dict(correction)) if correction else scan
 
 
 def save_scan(scan: Scan, path: PathLike) -> None:

@@ -3,20 +3,19 @@
 Turning the table turns every tensor with it, so one fit serves all the readings that are tried.
 """
 
-import dataclasses
 import itertools
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
+from fibrecore.model.gradient_correction import GradientCorrection, correct_gradients  # noqa: F401
 from fibrecore.model.grid import Grid
 from fibrecore.model.odf import OdfField
-from fibrecore.model.scan import Gradients, Scan, bvec_axes
+from fibrecore.model.scan import Scan
 from fibrecore.model.tensors import TensorField
 from fibrecore.model.voxels import MaskedVoxels
-from fibrecore.parameters import Parameters, parameter
 from fibrecore.progress import report
+from fibrecore.reconstruct.peaks import find_peaks
 from fibrecore.reconstruct.tensor import fit_tensors
 
 _SEEDS = 1500
@@ -30,38 +29,6 @@ _FEWEST_CLUSTERS = 8
 _LEAST_GAIN = 1.08
 _LEAST_Z = 4.0
 _SAME_TURN = np.radians(5)
-
-
-@dataclass(frozen=True, kw_only=True)
-class GradientCorrection(Parameters):
-    order: Literal["xyz", "yxz", "zyx", "xzy", "yzx", "zxy"] = parameter(
-        "xyz", "Order", "The components of the table that become x, y and z."
-    )
-    flip: Literal["none", "x", "y", "z"] = parameter("none", "Flip", "The axis that is reversed, after reordering.")
-    axes: Literal["bvec", "world", "bvec-to-world", "world-to-bvec"] = parameter(
-        "bvec",
-        "Axes",
-        "Those of a bvec file or of the world. bvec-to-world is for a table in world axes that was read as a bvec "
-        "file, and world-to-bvec for the reverse.",
-    )
-
-    def matrix(self, grid: Grid) -> np.ndarray:
-        """Takes world directions as they were read to the corrected ones."""
-        shuffle = np.eye(3)[["xyz".index(axis) for axis in self.order]]
-        shuffle *= np.array([[-1 if axis == self.flip else 1] for axis in "xyz"])
-        frames = [bvec_axes(grid) if name == "bvec" else np.eye(3) for name in self.axes.split("-to-")]
-        return frames[-1] @ shuffle @ frames[0].T
-
-    def describe(self) -> str:
-        swaps = {"yxz": "swap x and y", "zyx": "swap x and z", "xzy": "swap y and z"}
-        steps = [] if self.order == "xyz" else [swaps.get(self.order, f"reorder to {', '.join(self.order)}")]
-        steps += [] if self.flip == "none" else [f"flip {self.flip}"]
-        text = ", then ".join(steps)
-        if self.axes == "world" and steps:
-            return f"{text} (world axes)"
-        if "-to-" in self.axes:
-            return f"read it in {self.axes.rpartition('-')[2]} axes" + f", {text}" * bool(steps)
-        return text or "as given"
 
 
 @dataclass(frozen=True)
@@ -99,10 +66,14 @@ class GradientCheck:
     def _untestable(self) -> bool:
         return len(self.rivals) > len(self.readings) / 4
 
+    def gain(self) -> str:
+        assert self.fix is not None
+        lengths = f"fibres run {self.fix.length:.1f} mm instead of {self.given.length:.1f} mm"
+        return f"{lengths} if you {self.fix.correction.describe()}"
+
     def summary(self) -> str:
         if self.fix is not None:
-            lengths = f"fibres run {self.fix.length:.1f} mm instead of {self.given.length:.1f} mm"
-            return f"The gradient table looks wrong: {lengths} if you {self.fix.correction.describe()}."
+            return f"The gradient table looks wrong: {self.gain()}."
         if self._untestable:
             return "There is too little coherent tissue to test the gradient table."
         return "The gradient table fits the anatomy: no flip or swap of its axes makes fibres run clearly further."
@@ -118,15 +89,12 @@ def check_gradients(scan: Scan, tensors: TensorField | None = None) -> GradientC
     return _check(tensors, tensors.principal, linearity * brightness)
 
 
-def check_orientations(field: OdfField, directions: np.ndarray) -> GradientCheck:
-    """The same test for a field made elsewhere, given each voxel's main direction (N, 3)."""
-    return _check(field, directions, field.anisotropy)
-
-
-def correct_gradients(scan: Scan, parameters: GradientCorrection | None = None) -> Scan:
-    """The scan with the axes of its gradient table flipped or swapped."""
-    turn = (parameters or GradientCorrection()).matrix(scan.grid)
-    return dataclasses.replace(scan, gradients=Gradients(scan.gradients.bvalues, scan.gradients.directions @ turn.T))
+def orientation_warning(field: OdfField) -> str | None:
+    """The same test for a field made elsewhere, where it shows a wrong convention or a wrong table behind it."""
+    result = _check(field, find_peaks(field).directions[:, 0], field.anisotropy)
+    if result.fix is None:
+        return None
+    return f"its orientations look wrong: {result.gain()}. Check its convention, and the gradient table behind it."
 
 
 def _check(field: MaskedVoxels, directions: np.ndarray, rank: np.ndarray) -> GradientCheck:

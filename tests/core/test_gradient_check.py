@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 
 from fibrecore.io.scans import load_scan
+from fibrecore.model.gradient_correction import correct_gradients
 from fibrecore.model.scan import bvec_axes
 from fibrecore.model.tensors import as_elements, as_matrices
-from fibrecore.reconstruct.gradient_check import check_gradients, correct_gradients
+from fibrecore.reconstruct.gradient_check import check_gradients
 from fibrecore.reconstruct.tensor import fit_tensors
 from tests import reference
 

@@ -1,29 +1,37 @@
 """Open whatever the user hands over: by menu, by dropping it, or as an argument."""
 
 import functools
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from PyQt6.QtWidgets import QWidget
 
-from fibrecore.errors import FibreError
 from fibrecore.io.files import split_suffix
-from fibrecore.io.images import load_image
-from fibrecore.io.odfs import load_odf
-from fibrecore.io.scans import load_scan
-from fibrecore.io.tracts import TRACT_SUFFIXES, load_tracts
-from fibrescope.document.layers import ImageLayer, Layer, OdfLayer, ScanLayer, TractLayer
-from fibrescope.document.origin import Origin
+from fibrecore.io.images import IMAGE_SUFFIXES
+from fibrecore.io.tracts import READ_TRACT_SUFFIXES
+from fibrescope.document.layers import ImageLayer, Layer, ScanLayer
+from fibrescope.opening.gradient_watch import GradientWatch
+from fibrescope.opening.questions import GradientDialog, PickDialog
+from fibrescope.opening.reading import Next, Outcome, Pick, read
 from fibrescope.widgets import dialogs
 from fibrescope.workspace import Workspace
 
+_SUFFIXES = (*IMAGE_SUFFIXES, *READ_TRACT_SUFFIXES)
+_DICOM = (".dcm", ".ima")
+_SIDE_FILE = re.compile(r"(.*[._])?(bvals?|bvecs?)(\.txt)?|.+\.(b|json|raw|raw\.gz)", re.IGNORECASE)
+
 
 class Opener:
+    """`handlers` take over the files with their suffix, such as projects."""
+
     def __init__(self, workspace: Workspace, parent: QWidget) -> None:
         self._workspace, self._parent = workspace, parent
+        self.handlers: dict[str, Callable[[Path], None]] = {}
+        self.gradients = GradientWatch(workspace, parent)
 
     def ask_file(self) -> None:
-        patterns = " ".join([*dialogs.IMAGES.values(), *dialogs.TRACTS.values()])
+        patterns = " ".join(f"*{suffix}" for suffix in (*_SUFFIXES, *_DICOM, *self.handlers))
         if path := dialogs.ask_open(self._parent, "Open", {"Scans, images and tracts": patterns}):
             self.open([path])
 
@@ -32,8 +40,20 @@ class Opener:
             self.open([path])
 
     def open(self, paths: Sequence[Path]) -> None:
-        for path in paths:
-            self._workspace.jobs.start(f"Opening {path.name}", functools.partial(_read, path), self.add)
+        document = self._workspace.document
+        grids = {layer.name: layer.data.grid for layer in [*document.of(ScanLayer), *document.of(ImageLayer)]}
+        wanted = [path for path in paths if path.is_dir() or not _SIDE_FILE.fullmatch(path.name)]
+        if paths and not wanted:
+            self._workspace.error(f"{paths[0].name} goes with a scan. Open the scan, and it is found or asked for.")
+        # The files of a DICOM series, dropped together, are one thing to open.
+        for path in {path.parent if path.suffix.lower() in _DICOM else path: path for path in wanted}.values():
+            suffix = split_suffix(path)[1]
+            if suffix in self.handlers:
+                self.handlers[suffix](path)
+            else:
+                # DICOM files and folders are often named after the patient.
+                title = f"Opening {path.name}" if suffix in _SUFFIXES else "Opening"
+                self._start(title, functools.partial(read, path, grids))
 
     def add(self, layer: Layer) -> None:
         """Put a newly read layer in its place: an image goes under the scan, which then lets it show through."""
@@ -50,16 +70,18 @@ class Opener:
         if isinstance(layer, ScanLayer):
             self._workspace.scan_opened.emit(layer)
 
+    def _start(self, title: str, work: Next) -> None:
+        self._workspace.jobs.start(title, work, functools.partial(self._take, title))
 
-def _read(path: Path) -> Layer:
-    name, suffix = split_suffix(path)
-    source = {"path": str(path.resolve())}
-    if suffix in TRACT_SUFFIXES:
-        return TractLayer(name, load_tracts(path), origin=Origin("load_tracts", source))
-    image = load_image(path)
-    if image.data.ndim == 3:
-        return ImageLayer(name, image, origin=Origin("load_image", source))
-    try:
-        return OdfLayer(name, load_odf(path), origin=Origin("load_odf", source))
-    except FibreError:
-        return ScanLayer.fitted(name, load_scan(path), Origin("load_scan", source))
+    def _take(self, title: str, outcome: Outcome) -> None:
+        if isinstance(outcome, Layer):
+            self.add(outcome)
+            if isinstance(outcome, ScanLayer):
+                self.gradients.check_when_shown(outcome)
+            return
+        dialog = (
+            PickDialog(self._parent, outcome) if isinstance(outcome, Pick) else GradientDialog(self._parent, outcome)
+        )
+        dialog.answered.connect(functools.partial(self._start, title))
+        self._workspace.document.was_reset.connect(dialog.reject)
+        dialog.open()

@@ -6,7 +6,8 @@ import typer
 from fibrecore.cli.arguments import Bval, Bvec, Dwi, Mask, optional_region
 from fibrecore.errors import FibreError
 from fibrecore.io.scans import GRADIENT_SUFFIXES, load_scan, save_gradients, save_scan
-from fibrecore.reconstruct.gradient_check import GradientCheck, check_gradients, correct_gradients
+from fibrecore.model.gradient_correction import correct_gradients
+from fibrecore.reconstruct.gradient_check import GradientCheck, check_gradients
 from fibrecore.reconstruct.tensor import fit_tensors
 
 _SHOWN = 4

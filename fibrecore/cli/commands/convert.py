@@ -52,7 +52,12 @@ def command(
     source = source if series is not None else resolve_folder(source)
     contents = read_contents(source, series)
     if convention or axes:
-        save_odf(odf_from(contents, source, convention, axes), target)
+        from fibrecore.reconstruct.gradient_check import orientation_warning
+
+        field = odf_from(contents, source, convention, axes)
+        save_odf(field, target)
+        if doubt := orientation_warning(field):
+            warn(f"{source}: {doubt}")
     elif split_suffix(target)[1] in GRADIENT_SUFFIXES:
         save_gradients(scan_from(contents, source, bval, bvec), target)
     elif bval or bvec or has_gradients(contents, source):

@@ -1,12 +1,13 @@
+import dataclasses
 import gzip
 import shutil
 
+import numpy as np
 import pydicom
 import pytest
 
 from fibrecore.errors import FibreError
 from fibrecore.io import bids
-from fibrecore.io.dicom_series import names_patient
 from fibrecore.io.folders import find_scans
 from fibrecore.io.scans import load_scan, save_scan
 from tests import reference, samples
@@ -15,6 +16,47 @@ from tests.samples import assert_same_scan, copy_dicom
 
 def test_dicom_gives_the_same_scan_as_its_nifti():
     assert_same_scan(load_scan(reference.data("brain-siemens/dicom")), reference.scan("brain-siemens/dwi"))
+
+
+def write_slices(scan, folder):
+    """As a Philips scanner does: a file for each slice of each volume, and a trace image last."""
+    folder.mkdir()
+    lps, size = scan.grid.affine[:3] * [[-1], [-1], [1]], scan.grid.voxel_size
+    volumes = np.concatenate([scan.data, scan.data[..., 1:].mean(-1, keepdims=True)], -1).round().astype("<u2")
+    bvalues, directions = [*scan.gradients.bvalues, 1000], np.vstack([scan.gradients.directions, np.zeros(3)])
+    for number, (k, volume) in enumerate(np.ndindex(volumes.shape[2:]), 1):
+        file = pydicom.Dataset()
+        file.set_pixel_data(np.ascontiguousarray(volumes[:, :, k, volume].T), "MONOCHROME2", 16)
+        file.update(
+            {
+                "SOPClassUID": pydicom.uid.MRImageStorage,
+                "StudyInstanceUID": "2.25.1",
+                "SeriesInstanceUID": "2.25.2",
+                "Modality": "MR",
+                "Manufacturer": "Philips Medical Systems",
+                "ImageType": ["ORIGINAL", "PRIMARY", "M_SE", "M", "SE"],
+                "PatientPosition": "HFS",
+                "SeriesNumber": 301,
+                "InstanceNumber": number,
+                "ImagePositionPatient": (lps @ [0, 0, k, 1]).round(6).tolist(),
+                "ImageOrientationPatient": (lps[:, :2] / size[:2]).T.ravel().round(8).tolist(),
+                "PixelSpacing": size[1::-1].round(6).tolist(),
+                "SliceThickness": round(size[2], 6),
+                "DiffusionBValue": bvalues[volume],
+                "DiffusionGradientOrientation": (directions[volume] * [-1, -1, 1]).tolist(),
+            }
+        )
+        file.save_as(folder / f"IM_{number:04}", enforce_file_format=True)
+
+
+@pytest.mark.filterwarnings("ignore:.*trace image")
+def test_oblique_dicom_with_a_file_for_each_slice(tmp_path):
+    scan = samples.scan("oblique-anisotropic")
+    write_slices(scan, tmp_path / "DICOM")
+    assert_same_scan(load_scan(tmp_path), dataclasses.replace(scan, data=scan.data.round()), 1e-4)
+    (tmp_path / "DICOM" / "IM_0033").unlink()
+    with pytest.raises(FibreError, match=r"Series 301.*missing or damaged"):
+        load_scan(tmp_path)
 
 
 def test_choosing_among_series(tmp_path):
@@ -70,8 +112,6 @@ def test_the_patient_stays_out_of_names_messages_and_exports(tmp_path, cli):
         gzip.decompress(path.read_bytes()) if path.suffix == ".gz" else path.read_bytes() for path in out.iterdir()
     ]
     assert not any(word in text.lower() for text in seen for word in (b"quillfeather", b"77123456", b"_oda_"))
-    assert names_patient(folder)
-    assert not names_patient(shutil.move(folder, tmp_path / "dicom"))
 
 
 def test_bids_listing_inheritance_and_choice(tmp_path):

@@ -5,9 +5,8 @@ import nibabel as nib
 import numpy as np
 import pytest
 from trx import trx_file_memmap
-from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkCommonCore import vtkStringArray
-from vtkmodules.vtkIOLegacy import vtkPolyDataReader, vtkPolyDataWriter
+from vtkmodules.vtkIOLegacy import vtkPolyDataWriter
 
 from fibrecore.errors import FibreError
 from fibrecore.io.tracts import TRACT_SUFFIXES, load_tracts, save_tracts
@@ -16,6 +15,7 @@ from fibrecore.model.tractogram import Tractogram
 from fibrecore.progress import FibreWarning
 from tests import reference, samples
 from tests.samples import AFFINES, SHAPE, mrtrix
+from tests.tract_readers import polydata, read_independently
 
 pytestmark = pytest.mark.filterwarnings("error::fibrecore.progress.FibreWarning")
 
@@ -30,32 +30,6 @@ def assert_same_values(tracts, per_streamline, per_point):
         assert set(ours) == set(theirs)
         for name, values in ours.items():
             assert np.array_equal(values, np.reshape(theirs[name], values.shape))
-
-
-def polydata(path):
-    reader = vtkPolyDataReader()
-    reader.SetFileName(str(path))
-    reader.Update()
-    return reader.GetOutput()
-
-
-def read_independently(path):
-    """Lines, and values for each line and each point."""
-    if path.suffix == ".vtk":
-        data = polydata(path)
-        points = vtk_to_numpy(data.GetPoints().GetData())[vtk_to_numpy(data.GetLines().GetConnectivityArray())]
-        values = [
-            {group.GetArrayName(i): vtk_to_numpy(group.GetArray(i)) for i in range(group.GetNumberOfArrays())}
-            for group in (data.GetCellData(), data.GetPointData())
-        ]
-        return np.split(points, vtk_to_numpy(data.GetLines().GetOffsetsArray())[1:-1]), *values
-    file = (
-        trx_file_memmap.load(str(path)).to_tractogram()
-        if path.suffix == ".trx"
-        else nib.streamlines.load(path).tractogram
-    )
-    per_point = {name: values.get_data() for name, values in file.data_per_point.items()}
-    return file.streamlines, dict(file.data_per_streamline), per_point
 
 
 @pytest.mark.parametrize("name", AFFINES)

@@ -1,0 +1,49 @@
+"""Flips and swaps of a gradient table's axes."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from fibrecore.model.grid import Grid
+from fibrecore.model.scan import Gradients, Scan, bvec_axes
+from fibrecore.parameters import Parameters, parameter
+
+
+@dataclass(frozen=True, kw_only=True)
+class GradientCorrection(Parameters):
+    order: Literal["xyz", "yxz", "zyx", "xzy", "yzx", "zxy"] = parameter(
+        "xyz", "Order", "The components of the table that become x, y and z."
+    )
+    flip: Literal["none", "x", "y", "z"] = parameter("none", "Flip", "The axis that is reversed, after reordering.")
+    axes: Literal["bvec", "world", "bvec-to-world", "world-to-bvec"] = parameter(
+        "bvec",
+        "Axes",
+        "Those of a bvec file or of the world. bvec-to-world is for a table in world axes that was read as a bvec "
+        "file, and world-to-bvec for the reverse.",
+    )
+
+    def matrix(self, grid: Grid) -> np.ndarray:
+        """Takes world directions as they were read to the corrected ones."""
+        shuffle = np.eye(3)[["xyz".index(axis) for axis in self.order]]
+        shuffle *= np.array([[-1 if axis == self.flip else 1] for axis in "xyz"])
+        frames = [bvec_axes(grid) if name == "bvec" else np.eye(3) for name in self.axes.split("-to-")]
+        return frames[-1] @ shuffle @ frames[0].T
+
+    def describe(self) -> str:
+        swaps = {"yxz": "swap x and y", "zyx": "swap x and z", "xzy": "swap y and z"}
+        steps = [] if self.order == "xyz" else [swaps.get(self.order, f"reorder to {', '.join(self.order)}")]
+        steps += [] if self.flip == "none" else [f"flip {self.flip}"]
+        text = ", then ".join(steps)
+        if self.axes == "world" and steps:
+            return f"{text} (world axes)"
+        if "-to-" in self.axes:
+            return f"read it in {self.axes.rpartition('-')[2]} axes" + f", {text}" * bool(steps)
+        return text or "as given"
+
+
+def correct_gradients(scan: Scan, parameters: GradientCorrection | None = None) -> Scan:
+    """The scan with the axes of its gradient table flipped or swapped."""
+    turn = (parameters or GradientCorrection()).matrix(scan.grid)
+    return dataclasses.replace(scan, gradients=Gradients(scan.gradients.bvalues, scan.gradients.directions @ turn.T))
