@@ -1,0 +1,214 @@
+"""What the measured ODFs say about each label, on a scale that is read from the field itself."""
+
+import weakref
+from dataclasses import dataclass
+
+import numpy as np
+
+from fibrecore.model import harmonics
+from fibrecore.model.odf import OdfField
+from fibrecore.model.sphere import hemisphere
+from fibrecore.model.tensors import as_matrices, quadratic_terms
+from fibrecore.parallel import map_blocks
+from fibrecore.reconstruct.maxima import harmonic_maxima
+from fibrecore.regularize.lattice import ADJACENT, Lattice, neighbour_rows, squared_differences, weighted_mean
+
+BLOCK = 1024
+
+_CALIBRATION_VOXELS = 3000
+# High degrees are the noisiest, and 100 labels cannot match them closely.
+_TAPER = 0.01
+_POOL_WIDTH = 0.7
+# Neighbours that differ by more than this many noise variances are across a border.
+_POOL_TOLERANCE = 10.0
+# A tensor this many times as flat as is usual in the scan is read as a crossing.
+_UNUSUAL_FLATNESS = 3.0
+_FIT_STEPS = 6
+# Lobes start as cos²⁴, which falls to this height at 15°.
+_START_HEIGHT = 0.435
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """What is usual in a field's fibre voxels.
+
+    A voxel's signature is its anisotropic harmonics times `scale`, which has length 1 for one full fibre.
+    fibre: the signature of a fibre along u is `fibre` times the harmonics of u.
+    noise: how far the signatures of like neighbours differ.
+    flatness: (λ2 − λ3) / (λ1 − λ3) of tensors; None for other models.
+    """
+
+    order: int
+    scale: np.ndarray
+    fibre: np.ndarray
+    noise: float
+    flatness: float | None
+
+    def signatures(self, coefficients: np.ndarray) -> np.ndarray:
+        return (coefficients[:, 1 : 1 + len(self.scale)] * self.scale).astype(np.float32)
+
+    def responses(self, directions: np.ndarray) -> np.ndarray:
+        return (harmonics.basis(self.order, directions)[:, 1:] * self.fibre).astype(np.float32)
+
+    def peak_floor(self, crossings: float) -> float:
+        """The share of the largest lobe that noise or ordinary dispersion can reach."""
+        usual = 0.1 + 0.4 * self.noise if self.flatness is None else 0.1 + 1.2 * self.flatness
+        return float(np.clip(usual / np.sqrt(crossings), 0.1, 0.8))
+
+
+_calibrations: weakref.WeakKeyDictionary[OdfField, Calibration] = weakref.WeakKeyDictionary()
+
+
+def calibrate(field: OdfField) -> Calibration:
+    """Remembered for as long as the field lives, since every preview asks again."""
+    if field not in _calibrations:
+        _calibrations[field] = _calibrate(field)
+    return _calibrations[field]
+
+
+class Evidence:
+    """The measurement that every iteration returns to, and the confidences (N, labels) that it starts from."""
+
+    def __init__(
+        self, field: OdfField, calibration: Calibration, labels: int, strength: np.ndarray, crossings: float
+    ) -> None:
+        self.responses = calibration.responses(hemisphere(labels).directions)
+        self._transposed = np.ascontiguousarray(self.responses.T)
+        self._rate = (1 / np.maximum(strength, 1))[:, None]
+        measured = calibration.signatures(field.coefficients)
+        self.signatures = np.empty_like(measured)
+        self.start = np.empty((len(measured), labels), np.float32)
+        power = _sharpening(calibration)
+
+        def prepare(block: slice) -> None:
+            signatures = _pooled(field, measured, block, calibration.noise, strength[block])
+            if calibration.flatness is not None:
+                signatures = _without_usual_flatness(signatures, _UNUSUAL_FLATNESS * calibration.flatness / crossings)
+            self.signatures[block] = signatures
+            self.start[block] = lobes(signatures @ self._transposed, power) * _length(signatures)
+
+        map_blocks(prepare, len(measured), BLOCK)
+
+    def fitted(self, prior: np.ndarray, block: slice) -> np.ndarray:
+        """Confidences near `prior` that explain the measurement.
+
+        A few steps of exponentiated gradient descent: a label can only be scaled, so the data choose among what
+        the context offers, and stopping early leaves the noise unfitted.
+        """
+        target = self.signatures[block]
+        size, predicted = _length(target), prior @ self.responses
+        reach = _length(predicted) + np.float32(1e-12)
+        overlap = np.einsum("ij,ij->i", predicted, target)[:, None] / reach
+        # An almost uniform prior predicts almost nothing, and must not be scaled up without bound to make up for it.
+        reach = np.maximum(reach, 0.2 * prior.sum(1, keepdims=True))
+        confidence = prior * (np.maximum(overlap, 0.3 * size) / reach)
+        for _ in range(_FIT_STEPS):
+            predicted = confidence @ self.responses
+            step = self._rate[block] / (np.maximum(_length(predicted), size) + np.float32(1e-12))
+            gain = ((target - predicted) * step) @ self._transposed
+            confidence *= np.exp(gain, out=gain)
+        return confidence
+
+
+def lobes(values: np.ndarray, power: float) -> np.ndarray:
+    """Rows less their minimum, raised to a power and scaled to sum to one; zero where they are flat."""
+    values = values - values.min(1, keepdims=True)
+    values /= values.max(1, keepdims=True) + np.float32(1e-20)
+    # The lower bound keeps the powers clear of subnormal numbers, which are slow.
+    values = np.where(values > 1e-6 ** (1 / power), values, 0) ** np.float32(power)
+    return values / (values.sum(1, keepdims=True) + np.float32(1e-20))
+
+
+def _length(rows: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.einsum("ij,ij->i", rows, rows))[:, None]
+
+
+def _sharpening(calibration: Calibration) -> float:
+    """The power that narrows this field's single fibre to the starting width."""
+    angles = np.radians([0, 15, *range(30, 91, 10)])
+    responses = calibration.responses(np.column_stack([np.sin(angles), 0 * angles, np.cos(angles)]))
+    profile = responses @ responses[0]
+    return float(np.log(_START_HEIGHT) / np.log((profile[1] - profile.min()) / np.ptp(profile)))
+
+
+def _pooled(
+    field: OdfField, signatures: np.ndarray, rows: slice | np.ndarray, noise: float, strength: np.ndarray
+) -> np.ndarray:
+    """Each signature averaged with those adjacent ones that differ from it by no more than noise explains."""
+    offsets, places = Lattice.of(field.grid).ball(ADJACENT)
+    neighbours = neighbour_rows(field, offsets, rows)
+    unlike = squared_differences(signatures, neighbours) / np.float32(_POOL_TOLERANCE * noise**2)
+    distance = ((places**2).sum(1) / (2 * _POOL_WIDTH**2)).astype(np.float32)
+    weights = np.exp(-np.minimum(unlike + distance, 30))
+    weights[:, 1:] *= strength[:, None] ** 2
+    return weighted_mean(signatures, neighbours, weights)
+
+
+def _tensor_shape(signatures: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The flatness of the tensors with these degree-2 signatures, and the signatures of their principal axes alone."""
+    to_elements = harmonics.sampling(2, 50)[1:] @ np.linalg.pinv(quadratic_terms(hemisphere(50).directions)).T
+    values, vectors = np.linalg.eigh(as_matrices(signatures @ to_elements))
+    x, y, z = vectors[:, :, 2].T
+    # A unit axis has trace 1, which the deviatoric signature leaves out.
+    axis = np.column_stack([x * x - 1 / 3, y * y - 1 / 3, z * z - 1 / 3, x * y, x * z, y * z])
+    axis = axis @ np.linalg.pinv(to_elements)
+    axis /= _length(axis)
+    flatness = (values[:, 1] - values[:, 0]) / np.maximum(values[:, 2] - values[:, 0], 1e-20)
+    return flatness, axis * (axis * signatures).sum(1, keepdims=True)
+
+
+def _without_usual_flatness(signatures: np.ndarray, unusual: float) -> np.ndarray:
+    """Dispersion and noise flatten every tensor a little; taken at its word, that would split single fibres."""
+    flatness, axial = _tensor_shape(signatures)
+    odds = (flatness / unusual) ** 4
+    return (axial + (odds / (1 + odds))[:, None] * (signatures - axial)).astype(np.float32)
+
+
+def _calibrate(field: OdfField) -> Calibration:
+    # A tensor has nothing above degree 2 that degree 2 does not determine.
+    order = 2 if field.tensors is not None else min(field.order, 8)
+    degree = harmonics.degrees(order)[1:]
+    coefficients = np.ascontiguousarray(field.coefficients[:, : len(degree) + 1])
+    rows = _fibre_sample(field)
+    gain = _fibre_gain(coefficients[rows], order)
+    taper = np.exp(-_TAPER * degree * (degree + 1))
+    scale = taper / np.sqrt(((gain * taper) ** 2).sum() / (4 * np.pi))
+    signatures = (coefficients[:, 1:] * scale).astype(np.float32)
+    noise = _noise(field, signatures, rows)
+    flatness = None
+    if field.tensors is not None:
+        pooled = _pooled(field, signatures, rows, noise, np.ones(len(rows), np.float32))
+        flatness = max(float(np.median(_tensor_shape(pooled)[0])), 0.02)
+    return Calibration(order, scale, gain * scale, noise, flatness)
+
+
+def _fibre_sample(field: OdfField) -> np.ndarray:
+    """Rows drawn evenly by the cube of their anisotropic amplitude, so that the extent of the mask hardly matters."""
+    second = np.ascontiguousarray(field.coefficients[:, 1:6], np.float32)
+    offsets, _ = Lattice.of(field.grid).ball(ADJACENT)
+
+    def amplitude(block: slice) -> np.ndarray:
+        # Averaging first leaves out voxels that only noise makes anisotropic.
+        neighbours = neighbour_rows(field, offsets[:7], block)
+        return _length(weighted_mean(second, neighbours, np.ones(neighbours.shape, np.float32)))[:, 0]
+
+    weight = np.cumsum(np.concatenate(map_blocks(amplitude, len(second), 16 * BLOCK)).astype(float) ** 3)
+    return np.searchsorted(weight, (np.arange(_CALIBRATION_VOXELS) + 0.5) / _CALIBRATION_VOXELS * weight[-1])
+
+
+def _fibre_gain(coefficients: np.ndarray, order: int) -> np.ndarray:
+    """For each anisotropic coefficient, how much of a perfectly sharp fibre the cleanest voxels show."""
+    clean = coefficients[np.argsort(-_length(coefficients[:, 1:6])[:, 0], kind="stable")[: len(coefficients) // 4]]
+    axes, _ = harmonic_maxima(clean, 1, 0.0, 20)
+    degree = harmonics.degrees(order)
+    along = np.bincount(degree, (clean * harmonics.basis(order, axes[:, 0])).mean(0))[degree[1:]]
+    gain = along * 4 * np.pi / (2 * degree[1:] + 1)
+    return gain.clip(0) if gain[0] > 0 else (degree[1:] == 2).astype(float)
+
+
+def _noise(field: OdfField, signatures: np.ndarray, rows: np.ndarray) -> float:
+    """The usual difference to the second most alike of the six nearest neighbours: mostly one in the same bundle."""
+    offsets, _ = Lattice.of(field.grid).ball(ADJACENT)
+    squares = np.sort(squared_differences(signatures, neighbour_rows(field, offsets[:7], rows)), axis=1)[:, 2]
+    squares = squares[np.isfinite(squares)]
+    return max(float(np.sqrt(np.median(squares))) if len(squares) else 0.0, 0.01)

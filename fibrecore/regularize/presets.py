@@ -1,0 +1,94 @@
+"""Named settings: ours, and those that a user saved. A preset is any method's parameters in a small JSON file."""
+
+import json
+from pathlib import Path
+from typing import Any, TypeVar
+from urllib.parse import quote, unquote
+
+import platformdirs
+
+from fibrecore.errors import FibreError
+from fibrecore.io.files import PathLike, atomic, reading
+from fibrecore.io.text import read_text
+from fibrecore.parameters import Parameters
+
+Settings = TypeVar("Settings", bound=Parameters)
+
+VERSION = 1
+
+_BUILT_IN: dict[str, dict[str, dict[str, Any]]] = {
+    "CurveParameters": {
+        "paper": {"update": "paper", "consistency": True, "iterations": 3},
+        "gentle": {"strength": 0.6, "neighbourhood": 5},
+        "strong": {"strength": 2.0, "neighbourhood": 11},
+    },
+    "FlowParameters": {
+        "paper": {"update": "paper", "rolls": 1, "iterations": 3},
+        "gentle": {"strength": 0.6},
+        "strong": {"strength": 2.0, "neighbourhood": 5},
+    },
+}
+
+
+def preset_names(kind: type[Parameters]) -> list[str]:
+    saved = sorted(unquote(path.stem) for path in _folder(kind).glob("*.json"))
+    return list(dict.fromkeys([*_built_in(kind), *saved]))
+
+
+def load_preset(kind: type[Settings], name: str) -> Settings:
+    """By name, or from the file that a name ending in .json gives."""
+    if name in _built_in(kind):
+        return kind.from_dict(_built_in(kind)[name])
+    if not _is_file_name(name) and name not in preset_names(kind):
+        raise FibreError(f"There is no preset {name!r} for this method; there are {', '.join(preset_names(kind))}.")
+    path = _path(kind, name)
+    with reading(path, "a preset"):
+        content = json.loads(read_text(path))
+        if content["version"] > VERSION:
+            raise FibreError(f"written in preset format {content['version']}; update Fibrescope to read it.")
+        if content["kind"] != kind.__name__:
+            raise FibreError(f"holds {content['kind']}, which are another method's settings.")
+        return kind.from_dict(content["parameters"])
+
+
+def save_preset(parameters: Parameters, name: str) -> Path:
+    """Under a name in the user's settings, or to the file that a name ending in .json gives."""
+    kind = type(parameters)
+    if not name.strip() or name in _built_in(kind):
+        raise FibreError(f"A preset needs a name of its own, not {name!r}.")
+    path = _path(kind, name)
+    if not _is_file_name(name):
+        path.parent.mkdir(parents=True, exist_ok=True)
+    _write(path, {"version": VERSION, "kind": kind.__name__, "parameters": parameters.to_dict()})
+    return path
+
+
+def is_saved(kind: type[Parameters], name: str) -> bool:
+    return name not in _built_in(kind) and name in preset_names(kind)
+
+
+def delete_preset(kind: type[Parameters], name: str) -> None:
+    if not is_saved(kind, name):
+        raise FibreError(f"There is no saved preset {name!r}.")
+    _path(kind, name).unlink()
+
+
+def _write(path: PathLike, content: dict[str, Any]) -> None:
+    with atomic(path) as temporary:
+        temporary.write_text(json.dumps(content, indent=2) + "\n", encoding="utf-8")
+
+
+def _built_in(kind: type[Parameters]) -> dict[str, dict[str, Any]]:
+    return {"default": {}} | _BUILT_IN.get(kind.__name__, {})
+
+
+def _is_file_name(name: str) -> bool:
+    return name.lower().endswith(".json")
+
+
+def _folder(kind: type[Parameters]) -> Path:
+    return platformdirs.user_config_path("fibrescope", appauthor=False) / "presets" / kind.__name__
+
+
+def _path(kind: type[Parameters], name: str) -> Path:
+    return Path(name) if _is_file_name(name) else _folder(kind) / f"{quote(name, safe=' ')}.json"
