@@ -9,6 +9,7 @@ from PyQt6.QtWidgets import QFileDialog, QWidget
 
 IMAGES = {"Images": "*.nii *.nii.gz *.mif *.mif.gz *.nrrd *.nhdr"}
 NIFTI = {"NIfTI": "*.nii.gz *.nii"}
+VOLUMES = {**NIFTI, "MRtrix": "*.mif *.mif.gz"}
 TRACTS = {"MRtrix TCK": "*.tck", "TrackVis TRK": "*.trk", "TRX": "*.trx", "VTK": "*.vtk"}
 
 

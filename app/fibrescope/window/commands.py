@@ -177,6 +177,8 @@ class Commands:
             action.setToolTip(tip(f"{tool.hint} ({key})"))
             self.toolbar.addAction(action)
         self.actions["Navigate"].setShortcuts([QKeySequence("V"), QKeySequence("Esc")])
+        menu.addSeparator()
+        self.add(menu, "Check gradient table", self._opener.gradients.check_current)
 
     def _is_active(self, title: str) -> bool:
         return self._workspace.tool.title == title

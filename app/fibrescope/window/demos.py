@@ -1,21 +1,20 @@
 """The synthetic scans that the window offers."""
 
-from collections.abc import Callable
+import importlib
 
-from fibrecore.model.scan import Scan
 from fibrescope.document.layers import ScanLayer
 from fibrescope.document.origin import Origin
 
-
-def _brain() -> Scan:
-    from fibrecore.phantoms.brain import demo_scan
-
-    return demo_scan()
-
-
 BRAIN = "Demo brain"
-DEMOS: dict[str, Callable[[], Scan]] = {BRAIN: _brain}
+# Module and function in `fibrecore.phantoms`, imported on use: they would slow start-up.
+DEMOS = {
+    BRAIN: ("brain", "demo_scan"),
+    "Sine wave and helices": ("curves", "curves_scan"),
+    "Crossing arcs": ("hough_crossing", "crossing_scan"),
+}
 
 
 def demo_layer(name: str) -> ScanLayer:
-    return ScanLayer.fitted(name, DEMOS[name](), Origin("demo", {"name": name}))
+    module, function = DEMOS[name]
+    scan = getattr(importlib.import_module(f"fibrecore.phantoms.{module}"), function)()
+    return ScanLayer.fitted(name, scan, Origin("demo", {"name": name}))

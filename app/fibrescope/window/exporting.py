@@ -38,7 +38,7 @@ class Exporter:
 
     def peaks(self) -> None:
         if layer := self._document.current(OdfLayer):
-            self._write("peaks", f"{layer.name} peaks", dialogs.NIFTI, functools.partial(_save_peaks, layer.data))
+            self._write("peaks", f"{layer.name} peaks", dialogs.VOLUMES, functools.partial(_save_peaks, layer.data))
         else:
             self._workspace.notify("There are no ODFs to take peaks from yet. Fit them in the Model panel.")
 
@@ -58,14 +58,14 @@ class Exporter:
             tracts = layer.data if layer.data.grid else dataclasses.replace(layer.data, grid=grid)
             self._write("tracts", layer.name, dialogs.TRACTS, functools.partial(save_tracts, tracts))
         elif isinstance(layer, RegionLayer):
-            self._write("region", layer.name, dialogs.NIFTI, functools.partial(_save_region, layer.data, grid))
+            self._write("region", layer.name, dialogs.VOLUMES, functools.partial(_save_region, layer.data, grid))
         elif isinstance(layer, OdfLayer):
-            self._write("ODFs", layer.name, dialogs.NIFTI, functools.partial(save_odf, layer.data))
+            self._write("ODFs", layer.name, dialogs.VOLUMES, functools.partial(save_odf, layer.data))
         elif isinstance(layer, ScanLayer):
             name = f"{layer.name} {layer.style.show}"
-            self._write(layer.style.show, name, dialogs.NIFTI, functools.partial(save_image, layer.shown))
+            self._write(layer.style.show, name, dialogs.VOLUMES, functools.partial(save_image, layer.shown))
         elif isinstance(layer, ImageLayer):
-            self._write("image", layer.name, dialogs.NIFTI, functools.partial(save_image, layer.data))
+            self._write("image", layer.name, dialogs.VOLUMES, functools.partial(save_image, layer.data))
 
     def _write(self, what: str, name: str, kinds: dict[str, str], save: Callable[[Path], None]) -> None:
         if path := dialogs.ask_save(self._parent, f"Export {what}", name, kinds):
