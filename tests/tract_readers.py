@@ -1,10 +1,12 @@
-"""Tract files as nibabel, trx-python and VTK read them."""
+"""Tract files as nibabel, trx-python and VTK read and write them."""
 
 import nibabel as nib
 import numpy as np
 from trx import trx_file_memmap
 from vtkmodules.util.numpy_support import vtk_to_numpy
+from vtkmodules.vtkCommonCore import vtkStringArray
 from vtkmodules.vtkIOLegacy import vtkPolyDataReader
+from vtkmodules.vtkIOXML import vtkXMLPolyDataWriter
 
 
 def polydata(path):
@@ -12,6 +14,21 @@ def polydata(path):
     reader.SetFileName(str(path))
     reader.Update()
     return reader.GetOutput()
+
+
+def write_vtp(source, path, *settings):
+    """A copy of a legacy VTK file in LPS, as Slicer would save it. `settings` name the writer's methods to call."""
+    data, note = polydata(source), vtkStringArray()
+    note.SetName("SPACE")
+    note.InsertNextValue("LPS")
+    data.GetFieldData().AddArray(note)
+    writer = vtkXMLPolyDataWriter()
+    writer.SetInputData(data)
+    writer.SetFileName(str(path))
+    writer.SetBlockSize(128)
+    for setting in settings:
+        getattr(writer, setting)()
+    writer.Write()
 
 
 def read_independently(path):

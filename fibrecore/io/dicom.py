@@ -22,7 +22,8 @@ def choose_series(path: Path, key: str | None = None) -> Series:
     """The series with this key, or the one that the file belongs to, or the folder's only diffusion series."""
     listing = list_series(path if path.is_dir() else path.parent)
     if not listing.series:
-        raise FibreError(f"{path}: holds no DICOM image that can be read.")
+        problem = "holds no DICOM image that can be read, and no scan with its gradient files"
+        raise FibreError(f"{path}: {problem}." if path.is_dir() else f"{path}: damaged, or not a DICOM image.")
     redact = listing.series[0].redact
     if key is not None:
         fitting = [series for series in listing.series if series.key == key]

@@ -1,5 +1,6 @@
 """Gradient tables as text: FSL's bval and bvec, in the image's own axes, and MRtrix's four columns, in world axes."""
 
+import os
 import re
 from pathlib import Path
 
@@ -28,7 +29,8 @@ class GradientFilesError(FibreError):
 
 def find_beside(scan: Path, kind: str) -> Path | None:
     """The scan's "bval", "bvec" or four-column "table" file, in any letter case."""
-    files = sorted(scan.parent.iterdir())
+    starts = (split_suffix(scan)[0].lower(), "bv", "grad", "encoding")
+    files = sorted(scan.parent / name for name in os.listdir(scan.parent) if name.lower().startswith(starts))
     stem = re.escape(split_suffix(scan)[0])
     for pattern in (*(stem + ending for ending in _OWN_NAMES[kind]), _FOLDER_NAMES[kind]):
         found = [file for file in files if re.fullmatch(pattern, file.name, re.IGNORECASE) and file.is_file()]

@@ -76,7 +76,7 @@ def _placed(values: np.ndarray, header: Header, shape: list[int]) -> Image:
     fastest_first = np.argsort(ranks)
     data = values.reshape([shape[axis] for axis in fastest_first], order="F").transpose(np.argsort(fastest_first))
     backwards = [axis for axis, part in enumerate(layout) if part.startswith("-")]
-    data = with_volumes_last(np.flip(data, backwards))
+    data = with_volumes_last(np.flip(data, tuple(backwards)))
     size = np.array([*header.rows("vox")[-1][: len(shape)], 1, 1][:3])
     affine = Grid.centred(data.shape[:3], size).affine
     if "transform" in header:

@@ -13,13 +13,14 @@ from fibrecore.io.tract_blocks import blocks
 from fibrecore.io.trk import read_trk, write_trk
 from fibrecore.io.trx import read_trx, write_trx
 from fibrecore.io.vtk_lines import read_vtk, write_vtk
+from fibrecore.io.vtp_lines import read_vtp
 from fibrecore.limits import MAX_SIDE
 from fibrecore.model.grid import Grid
 from fibrecore.model.tractogram import Tractogram
 from fibrecore.progress import warn
 
 TRACT_SUFFIXES = (".tck", ".trk", ".trx", ".vtk")
-READ_TRACT_SUFFIXES = (*TRACT_SUFFIXES, ".trk.gz")
+READ_TRACT_SUFFIXES = (*TRACT_SUFFIXES, ".trk.gz", ".vtp")
 
 Space = Literal["ras", "lps"]
 
@@ -58,12 +59,12 @@ def read_tracts(path: Path, reference: Grid | None = None, space: Space | None =
         tracts = read_trk(path, reference)
     elif suffix == ".trx":
         tracts = read_trx(path)
-    elif suffix == ".vtk":
-        tracts, named = read_vtk(path)
+    elif suffix in (".vtk", ".vtp"):
+        tracts, named = read_vtk(path) if suffix == ".vtk" else read_vtp(path)
         known = bool(named or space)
         tracts = between_spaces(tracts) if (named or space) == "lps" else tracts
     else:
-        problem = f"not a tract file, which ends in {listed(TRACT_SUFFIXES)}" if path.exists() else "no such file"
+        problem = f"not a tract file, which ends in {listed(READ_TRACT_SUFFIXES)}" if path.exists() else "no such file"
         raise FibreError(f"{path}: {problem}.")
     for _, points in blocks(tracts, "Reading"):
         if not (np.abs(tracts.points[points]) < 1e6).all():

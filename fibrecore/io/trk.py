@@ -110,12 +110,13 @@ def _grid(header: np.ndarray, reference: Grid | None, path: Path) -> Grid:
         header["voxel_order"] = b"LPS"
     if not ((header["voxel_sizes"] > 0).all() and (header["dimensions"] > 0).all()):
         raise FibreError("damaged: its voxel size or image size is not above zero.")
-    return nearest_ras(Grid(header["dimensions"], header["voxel_to_rasmm"]))
+    return nearest_ras(Grid(tuple(header["dimensions"]), header["voxel_to_rasmm"]))
 
 
 def _records(words: np.ndarray, point_width: int, line_width: int) -> tuple[np.ndarray, np.ndarray]:
     """Where each streamline starts, and its number of points."""
-    view, starts, start = words.data, [], 0
+    starts: list[int] = []
+    view, start = words.data, 0
     while start < len(words):
         if len(starts) % 65536 == 0:
             report()

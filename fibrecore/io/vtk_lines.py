@@ -69,7 +69,11 @@ def from_polydata(
     """Lines index a pool of points. Cell values start with those of `first_line` vertex cells."""
     lines = slice(first_line, first_line + len(offsets) - 1)
     ordered = len(offsets) and offsets[0] == 0 and offsets[-1] == len(indices) and (np.diff(offsets) >= 0).all()
-    if not ordered or (len(indices) and (indices.min() < 0 or indices.max() >= len(points))):
+    if (
+        not ordered
+        or points.shape[1:] != (3,)
+        or (len(indices) and (indices.min() < 0 or indices.max() >= len(points)))
+    ):
         raise FibreError("damaged: its lines do not fit its points.")
     if any(len(rows) != len(points) for rows in point_values.values()) or any(
         len(rows) < lines.stop for rows in cell_values.values()

@@ -64,7 +64,7 @@ class GradientWatch:
                 return
             # Only the table is remembered, so that a warning left open does not keep a deleted scan in memory.
             best = evidence.result.fix
-            fix = best and functools.partial(self._fix, layer.id, scan.gradients, best.correction)
+            fix = functools.partial(self._fix, layer.id, scan.gradients, best.correction) if best else None
             show = functools.partial(self._show, layer.name, evidence, fix)
             if asked:
                 show()

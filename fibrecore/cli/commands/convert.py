@@ -74,5 +74,5 @@ def _convert_tracts(source: Path, target: Path, reference: Path | None, space: S
         warn(f"{source}: lies wholly outside {reference}.")
     if target.suffix.lower() == ".tck" and (names := [*tracts.per_streamline, *tracts.per_point]):
         warn(f"{target}: TCK holds no values, so it lacks {listed(names, 'and')}.")
-    written = "ras" if space is None or source.suffix.lower() == ".vtk" else space
+    written = "ras" if space is None or source.suffix.lower() in (".vtk", ".vtp") else space
     save_tracts(dataclasses.replace(tracts, grid=grid or tracts.grid), target, space=written)

@@ -19,10 +19,11 @@ from fibrecore.model.region import MaskRegion
 from fibrecore.progress import FibreWarning
 from fibrecore.reconstruct.fit import fit_odfs
 from tests import samples
+from tests.tract_readers import write_vtp
 
 ROUNDS = 250
 SCANS = ["a.nii", "a.nii.gz", "a.mif", "a.mif.gz", "a.nrrd"]
-TRACTS = [f"a{suffix}" for suffix in TRACT_SUFFIXES]
+TRACTS = [f"a{suffix}" for suffix in (*TRACT_SUFFIXES, ".vtp")]
 TEXT_VTK = b"""# vtk DataFile Version 3.0\nSPACE=RAS\nASCII\nDATASET POLYDATA\nPOINTS 3 float\n0 0 0 1 1 1\n2 2 2
 LINES 1 4\n3 0 1 2\nPOINT_DATA 3\nSCALARS fa float 1\nLOOKUP_TABLE default\n0.1 0.2 0.3\n"""
 NUMBERS = [b"0", b"-1", b"99999999999999999999", b"2147483647", b"nan", b"inf", b"1e308", b"", b"1,5"]
@@ -36,6 +37,9 @@ def sample(folder, name):
     scan, path = samples.scan(), folder / name
     if name == "text.vtk":
         path.write_bytes(TEXT_VTK)
+    elif name == "a.vtp":
+        save_tracts(samples.tracts(), folder / "legacy.vtk")
+        write_vtp(folder / "legacy.vtk", path)
     elif name in TRACTS:
         save_tracts(samples.tracts(), path)
     elif name == "odf.nii":

@@ -15,7 +15,7 @@ from fibrecore.model.tractogram import Tractogram
 from fibrecore.progress import FibreWarning
 from tests import reference, samples
 from tests.samples import AFFINES, SHAPE, mrtrix
-from tests.tract_readers import polydata, read_independently
+from tests.tract_readers import polydata, read_independently, write_vtp
 
 pytestmark = pytest.mark.filterwarnings("error::fibrecore.progress.FibreWarning")
 
@@ -172,3 +172,30 @@ def test_files_written_by_vtk(tmp_path, binary, version):
     np.testing.assert_allclose(again.per_point["normal"], tracts.per_point["normal"], atol=1e-5)
     np.testing.assert_allclose(again.per_streamline["score"], tracts.per_streamline["score"], atol=1e-5)
     assert_same_lines(load_tracts(tmp_path / "ours.vtk"), tracts)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        [],
+        ["SetDataModeToAscii"],
+        ["SetDataModeToBinary", "SetHeaderTypeToUInt64"],
+        ["SetDataModeToBinary", "SetCompressorTypeToNone"],
+        ["EncodeAppendedDataOff", "SetByteOrderToBigEndian"],
+        ["EncodeAppendedDataOff", "SetCompressorTypeToNone"],
+    ],
+)
+def test_xml_files_written_by_vtk(tmp_path, settings):
+    tracts = samples.tracts()
+    save_tracts(tracts, tmp_path / "a.vtk", space="lps")
+    write_vtp(tmp_path / "a.vtk", tmp_path / "a.vtp", *settings)
+    again = load_tracts(tmp_path / "a.vtp")
+    assert_same_lines(again, tracts)
+    assert_same_values(tracts, again.per_streamline, again.per_point)
+
+
+def test_dipys_fornix_lies_where_nibabel_puts_it():
+    from dipy.data import get_fnames
+
+    path = get_fnames(name="fornix")
+    assert_same_lines(load_tracts(path), nib.streamlines.load(path).streamlines)
