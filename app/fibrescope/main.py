@@ -28,6 +28,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     if sys.platform == "linux" and not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
         sys.exit("fibrescope: there is no display (DISPLAY is not set). `fibrecore` does the same work without one.")
     application, window = start()
+    window.projects.offer_recovery()
     window.opener.open(options.files)
     if options.demo:
         window.welcome.demo.click()

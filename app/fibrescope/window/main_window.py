@@ -1,9 +1,11 @@
 """The window: layers on the left, views in the middle, methods on the right."""
 
 import copy
+import functools
 from pathlib import Path
+from typing import cast
 
-from PyQt6.QtCore import Qt
+from PyQt6.QtCore import Qt, QTimer
 from PyQt6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
 from PyQt6.QtWidgets import (
     QDockWidget,
@@ -18,6 +20,9 @@ from PyQt6.QtWidgets import (
 
 from fibrescope.jobs.latest import Latest
 from fibrescope.opening.opener import Opener
+from fibrescope.panels.cohort.panel import CohortPanel
+from fibrescope.project.file import SUFFIX
+from fibrescope.project.projects import Projects
 from fibrescope.widgets.basics import MUTED, heading, icon_button, side_by_side
 from fibrescope.window.commands import Commands
 from fibrescope.window.demos import BRAIN
@@ -39,6 +44,8 @@ class MainWindow(QMainWindow):
         self.workspace = workspace = Workspace()
         self.document = document = workspace.document
         self.opener = Opener(workspace, self)
+        self.projects = Projects(workspace, self)
+        self.opener.handlers[SUFFIX] = self.projects.open
         self.commands = Commands(self, workspace, self.opener)
         self.welcome = Welcome(self.opener.ask_file, self.opener.ask_folder, lambda: self.commands.open_demo(BRAIN))
         self.layers, self.properties, self.job_list = LayerList(document), Properties(document), JobList(workspace.jobs)
@@ -58,7 +65,9 @@ class MainWindow(QMainWindow):
         document.was_reset.connect(self.inspector.hide)
         for signal in (document.layers_changed, document.layer_changed, document.looked):
             signal.connect(self._refresh)
-        self.setWindowTitle("Fibrescope")
+        self.projects.changed.connect(self._entitle)
+        self._add_project_commands()
+        self._entitle()
         self.setAcceptDrops(True)
         self._refresh()
 
@@ -71,10 +80,45 @@ class MainWindow(QMainWindow):
             self.opener.open(_dropped_paths(event))
 
     def closeEvent(self, event: QCloseEvent | None) -> None:
-        self.workspace.jobs.cancel_all()
+        if event and self.projects.unsaved:
+            event.ignore()
+            # Qt ignores a request to close while it is still handling this one.
+            self.projects.after_saving(lambda: QTimer.singleShot(0, self._quit))
+        else:
+            self.projects.give_up()
+            self.workspace.jobs.cancel_all()
 
     def createPopupMenu(self) -> None:
         """No menu for hiding the toolbar: it could not be brought back."""
+
+    def _quit(self) -> None:
+        self.projects.give_up()
+        self.close()
+
+    def _entitle(self) -> None:
+        name = self.projects.path.name if self.projects.path else "Untitled" if self.projects.unsaved else None
+        self.setWindowTitle(f"{name}{'*' * self.projects.unsaved} – Fibrescope" if name else "Fibrescope")
+
+    def _add_project_commands(self) -> None:
+        commands, projects, menu = self.commands, self.projects, self.commands.file_menu
+        add = functools.partial(commands.add, menu)
+        after_opening = next(action for action in menu.actions() if action.isSeparator())
+        save = add("Save", projects.save, "Ctrl+S", "content-save-outline")
+        for action in (
+            menu.addSeparator(),
+            add("Open project…", projects.ask_open, always=True),
+            save,
+            add("Save as…", projects.save_as, "Ctrl+Shift+S"),
+            add("Close", projects.close, "Ctrl+W", always=True),
+            add("Recover unsaved work…", lambda: projects.offer_recovery(asked=True), always=True),
+        ):
+            menu.insertAction(after_opening, action)
+        menu.insertAction(commands.actions["Screenshot"], add("Export recipe…", self._export_recipe))
+        commands.toolbar.insertAction(commands.toolbar.actions()[2], save)
+
+    def _export_recipe(self) -> None:
+        self.methods.show_panel(CohortPanel.title)
+        cast(CohortPanel, self.methods.panels[CohortPanel.title]).recipe.ask_export()
 
     def _lay_out(self) -> None:
         left = QWidget()

@@ -1,0 +1,1 @@
+"""Turning the work in the window into a recipe, and running that over subjects."""

@@ -1,0 +1,1 @@
+"""Keeping work: the project file, autosave and recovery."""
