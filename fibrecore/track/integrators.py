@@ -1,299 +1,168 @@
-"""Kernels that grow streamlines through a field of peaks."""
+"""Kernels that grow streamlines through a field of peaks.
+
+From each starting direction grow two trees, one each way. Arm 0 of a tree is its trunk; a branch starts as a copy of
+the arm that put it out.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from fibrecore.parallel import kernel
-from fibrecore.track.shapes import EVERYWHERE, holds, transformed
+from fibrecore.track.blending import FOUND, HX, HY, HZ, LANES, WORK_SIZE, Matrix, PeakTable, Rules, X, Y, Z, steer
+from fibrecore.track.shapes import EVERYWHERE, holds
 
-# What became of each seed.
-KEPT, OUTSIDE, LOW_FA, NO_PEAK, TOO_SHORT, TOO_LONG = range(6)
-
-# The weight of the heading beside that of the peaks, which keeps a lone stray peak from steering.
-_INERTIA = 0.1
-_LEAST_SUPPORT = 0.1
-
-Vector = tuple[float, float, float]
+_u = np.uint64
 
 
-class PeakTable(NamedTuple):
-    """Row 0 stands for every voxel outside. `peaks` (N + 1, K, 8) holds a direction, its share of the voxel's
-    strongest peak, its curvature vector in 1/mm and that vector's squared length.
-    `counts` says how many of the K there are."""
+class Trees(NamedTuple):
+    """For tree t and arm a: `points[t, a]` (flat) up to `sizes[t, a]`, the heading it starts with, and the peak that it
+    branched to. `totals[t]` is the number of arms."""
 
-    peaks: np.ndarray
-    counts: np.ndarray
-    fa: np.ndarray
+    points: np.ndarray
+    sizes: np.ndarray
+    headings: np.ndarray
+    taken: np.ndarray
+    totals: np.ndarray
 
-
-class Rules(NamedTuple):
-    """`step` and `edge_push` are in mm. `cone` and `turn` are cosines: of the widest angle from the heading to a peak
-    that counts, and of the most that one step turns. A streamline crosses `coast` steps without support. Each side of
-    a seed has up to `arms` branches."""
-
-    smooth: bool
-    use_curvature: bool
-    edge_push: float
-    step: float
-    fa_limit: float
-    cone: float
-    turn: float
-    coast: int
-    fewest_steps: int
-    most_steps: int
-    arms: int
+    @classmethod
+    def planted(cls, seeds: np.ndarray, directions: np.ndarray, rules: Rules) -> "Trees":
+        """Tree 2i goes back from seed i, and tree 2i + 1 ahead."""
+        shape = 2 * len(seeds), rules.arms
+        points, headings = np.empty((*shape, 3 * (rules.most_steps + 2)), np.float32), np.empty((*shape, 3), np.float32)
+        points[:, 0, :3] = seeds.repeat(2, axis=0)
+        headings[::2, 0], headings[1::2, 0] = -directions, directions
+        return cls(points, np.ones(shape, np.int64), headings, np.zeros(shape, np.int64), np.ones(shape[0], np.int64))
 
 
 @kernel
 def grow(
-    seeds: np.ndarray,
-    picks: np.ndarray,
+    trees: Trees,
     rows: np.ndarray,
-    to_voxel: np.ndarray,
-    to_world: np.ndarray,
+    to_voxel: Matrix,
+    to_world: Matrix,
     table: PeakTable,
     fence: tuple[int, np.ndarray, np.ndarray],
     rules: Rules,
-    points: np.ndarray,
-    counts: np.ndarray,
-    fates: np.ndarray,
-) -> int:
-    """Fill `points` and `counts` with the streamlines of the seeds, and `fates`. Returns how many there are."""
-    arms = np.empty((2, rules.arms, rules.most_steps + 2, 3), np.float32)
-    sizes = np.empty((2, rules.arms), np.int64)
-    headings = np.empty((rules.arms, 3))
-    taken = np.empty(rules.arms, np.int64)
-    grown = np.empty(2, np.int64)
-    lines = filled = 0
-    for seed in range(len(seeds)):
-        x, y, z = seeds[seed, 0], seeds[seed, 1], seeds[seed, 2]
-        row = _row_at(rows, to_voxel, x, y, z)
-        if row == 0 or not holds(fence[0], fence[1], fence[2], x, y, z):
-            fates[seed] = OUTSIDE
-            continue
-        if table.fa[row] < rules.fa_limit or table.counts[row] == 0:
-            fates[seed] = LOW_FA if table.fa[row] < rules.fa_limit else NO_PEAK
-            continue
-        first = 0 if rules.arms > 1 else _drawn_peak(table.peaks[row], picks[seed])
-        fates[seed] = TOO_SHORT
-        for peak in range(first, np.int64(table.counts[row]) if rules.arms > 1 else first + 1):
-            for side in range(2):
-                for axis in range(3):
-                    arms[side, 0, 0, axis] = seeds[seed, axis]
-                    headings[0, axis] = (2 * side - 1) * table.peaks[row, peak, axis]
-                grown[side] = _grow_tree(
-                    rows, to_voxel, to_world, table, fence, rules, arms[side], sizes[side], headings, taken
-                )
-            # Every branch is joined to the trunk of the other side.
-            for pair in range(grown[0] + grown[1] - 1):
-                back, ahead = (pair, 0) if pair < grown[0] else (0, pair - grown[0] + 1)
-                steps = sizes[0, back] + sizes[1, ahead] - 2
-                if steps > rules.most_steps and fates[seed] != KEPT:
-                    fates[seed] = TOO_LONG
-                if rules.fewest_steps <= steps <= rules.most_steps:
-                    for index in range(steps + 1):
-                        along = index - sizes[0, back] + 1
-                        side, arm = (0, back) if along < 0 else (1, ahead)
-                        for axis in range(3):
-                            points[filled + index, axis] = arms[side, arm, abs(along), axis]
-                    counts[lines], fates[seed] = steps + 1, KEPT
-                    lines, filled = lines + 1, filled + steps + 1
-    return lines
-
-
-@kernel
-def _drawn_peak(peaks: np.ndarray, pick: float) -> int:
-    """One of a voxel's peaks, with a chance in proportion to the square of its height."""
-    total = 0.0
-    for peak in range(len(peaks)):
-        total += peaks[peak, 3] ** 2
-    left = pick * total
-    for peak in range(len(peaks)):
-        left -= peaks[peak, 3] ** 2
-        if left < 0:
-            return peak
-    return 0
-
-
-@kernel
-def _row_at(rows: np.ndarray, to_voxel: np.ndarray, x: float, y: float, z: float) -> int:
-    u, v, w = transformed(to_voxel, x, y, z)
-    i = np.uint64(min(max(u + 0.5, 0.0), rows.shape[0] - 1.0))
-    j = np.uint64(min(max(v + 0.5, 0.0), rows.shape[1] - 1.0))
-    k = np.uint64(min(max(w + 0.5, 0.0), rows.shape[2] - 1.0))
-    return np.int64(rows[i, j, k])
-
-
-@kernel
-def _grow_tree(
-    rows: np.ndarray,
-    to_voxel: np.ndarray,
-    to_world: np.ndarray,
-    table: PeakTable,
-    fence: tuple[int, np.ndarray, np.ndarray],
-    rules: Rules,
-    arms: np.ndarray,
-    sizes: np.ndarray,
-    headings: np.ndarray,
-    taken: np.ndarray,
-) -> int:
-    """Grow arm 0 from its first point and heading, then the branches that it and they put out. Returns their number."""
-    peaks, counts, fa = table
+) -> None:
+    """Grow every tree to its ends. Each lane takes a tree, arm after arm, and then the next tree that is waiting."""
+    points, sizes, headings, _, totals = trees
+    peaks, flat, room, step = table.peaks, points.reshape(-1), rules.most_steps + 2, np.float32(rules.step)
     kind, to_local, voxels = fence
-    sizes[0], taken[0] = 1, -1
-    arm, total = 0, 1
-    while arm < total:
-        size = supported = sizes[arm]
-        x, y, z = (
-            np.float64(arms[arm, size - 1, 0]),
-            np.float64(arms[arm, size - 1, 1]),
-            np.float64(arms[arm, size - 1, 2]),
-        )
-        hx, hy, hz = headings[arm, 0], headings[arm, 1], headings[arm, 2]
-        row = _row_at(rows, to_voxel, x, y, z)
-        while size < arms.shape[1]:
-            if rules.smooth:
-                half = 0.5 * rules.step
-                dx, dy, dz, found = _blended(
-                    rows,
-                    to_voxel,
-                    to_world,
-                    peaks,
-                    counts,
-                    fa,
-                    rules,
-                    x + half * hx,
-                    y + half * hy,
-                    z + half * hz,
-                    hx,
-                    hy,
-                    hz,
-                )
-                if not found and size - supported >= rules.coast:
-                    break
-                hx, hy, hz = _turned(hx, hy, hz, dx, dy, dz, rules.turn)
-            else:
-                found = True
-            x, y, z = x + rules.step * hx, y + rules.step * hy, z + rules.step * hz
-            before, row = row, _row_at(rows, to_voxel, x, y, z)
-            if row == 0 or (kind != EVERYWHERE and not holds(kind, to_local, voxels, x, y, z)):
-                break
-            if not rules.smooth and fa[row] < rules.fa_limit:
-                break
-            arms[arm, size, 0], arms[arm, size, 1], arms[arm, size, 2] = x, y, z
-            size += 1
-            if found:
-                supported = size
-            if row == before or (rules.smooth and total == len(arms)):
-                continue
-            best, closest = -1, rules.cone
-            for peak in range(counts[row]):
-                cosine = abs(hx * peaks[row, peak, 0] + hy * peaks[row, peak, 1] + hz * peaks[row, peak, 2])
-                if cosine >= closest:
-                    best, closest = peak, cosine
-            for peak in range(counts[row] if total < len(arms) else 0):
-                cosine = hx * peaks[row, peak, 0] + hy * peaks[row, peak, 1] + hz * peaks[row, peak, 2]
-                fresh = peak != best and abs(cosine) >= rules.cone and total < len(arms)
-                for other in range(total):
-                    fresh &= taken[other] != row * peaks.shape[1] + peak
-                if fresh:
-                    for axis in range(3):
-                        headings[total, axis] = np.sign(cosine) * peaks[row, peak, axis]
-                        for index in range(size):
-                            arms[total, index, axis] = arms[arm, index, axis]
-                    sizes[total], taken[total] = size, row * peaks.shape[1] + peak
-                    total += 1
-            if not rules.smooth:
-                if best < 0:
-                    break
-                sign = np.sign(hx * peaks[row, best, 0] + hy * peaks[row, best, 1] + hz * peaks[row, best, 2])
-                hx, hy, hz = sign * peaks[row, best, 0], sign * peaks[row, best, 1], sign * peaks[row, best, 2]
-        sizes[arm] = supported
-        arm += 1
-    return total
+    work, cells = np.zeros(WORK_SIZE, np.float32), np.zeros(2 * LANES, np.int64)
+    tree_of, arm_of, size_of, supported, row_of = (
+        np.empty(LANES, np.int64), np.empty(LANES, np.int64), np.empty(LANES, np.int64),
+        np.empty(LANES, np.int64), np.empty(LANES, np.int64),
+    )  # fmt: skip
+    for lane in range(LANES):
+        tree_of[lane], size_of[lane], work[HX + lane], work[FOUND + lane] = -1, 0, 1, 1
+    waiting, unfinished = 0, len(totals)
+    while unfinished:
+        if rules.smooth:
+            steer(rows, to_voxel, to_world, table, rules, work, cells)
+        for lane in range(LANES):
+            tree, arm, size = tree_of[lane], arm_of[lane], size_of[lane]
+            if tree >= 0:
+                hx, hy, hz = work[HX + lane], work[HY + lane], work[HZ + lane]
+                x, y, z = work[X + lane] + step * hx, work[Y + lane] + step * hy, work[Z + lane] + step * hz
+                row, found = np.int64(rows[_voxel_at(rows.shape, to_voxel, x, y, z)]), work[FOUND + lane] > 0
+                alive = (row > 0) & (size < room) & (found | (size - supported[lane] < rules.coast))
+                alive &= rules.smooth or peaks[row, 0, 0] >= rules.fa_limit
+                if alive and kind != EVERYWHERE:
+                    alive = holds(kind, to_local, voxels, np.float64(x), np.float64(y), np.float64(z))
+                if alive:
+                    at = 3 * ((tree * rules.arms + arm) * room + size)
+                    work[X + lane], work[Y + lane], work[Z + lane] = x, y, z
+                    flat[_u(at)], flat[_u(at + 1)], flat[_u(at + 2)] = x, y, z
+                    size_of[lane], supported[lane] = size + 1, size + 1 if found else supported[lane]
+                    if (rules.smooth and rules.arms == 1) or row == row_of[lane]:
+                        continue
+                    row_of[lane], best, closest = row, 0, rules.cone
+                    for peak in range(1, peaks.shape[1]):
+                        cosine = hx * peaks[row, peak, 0] + hy * peaks[row, peak, 1] + hz * peaks[row, peak, 2]
+                        if abs(cosine) >= abs(closest):
+                            best, closest = peak, cosine
+                    if totals[tree] < rules.arms:
+                        _branch(trees, tree, arm, size + 1, peaks, row, best, (hx, hy, hz), rules.cone)
+                    if best > 0 and not rules.smooth:
+                        for axis in range(3):
+                            work[HX + axis * LANES + lane] = np.copysign(1.0, closest) * peaks[row, best, axis]
+                    if best > 0 or rules.smooth:
+                        continue
+                sizes[tree, arm] = supported[lane]
+                arm += 1
+                if arm == totals[tree]:
+                    tree, unfinished = -1, unfinished - 1
+            if tree < 0 and waiting < len(totals):
+                tree, arm, waiting = waiting, 0, waiting + 1
+            tree_of[lane], arm_of[lane] = tree, arm
+            if tree >= 0:
+                size_of[lane] = supported[lane] = sizes[tree, arm]
+                for axis in range(3):
+                    work[X + axis * LANES + lane] = points[tree, arm, 3 * (sizes[tree, arm] - 1) + axis]
+                    work[HX + axis * LANES + lane] = headings[tree, arm, axis]
+                row_of[lane] = rows[_voxel_at(rows.shape, to_voxel, work[X + lane], work[Y + lane], work[Z + lane])]
 
 
 @kernel
-def _blended(
-    rows: np.ndarray,
-    to_voxel: np.ndarray,
-    to_world: np.ndarray,
+def _branch(
+    trees: Trees,
+    tree: int,
+    arm: int,
+    size: int,
     peaks: np.ndarray,
-    counts: np.ndarray,
-    fa: np.ndarray,
-    rules: Rules,
-    x: float,
-    y: float,
-    z: float,
-    hx: float,
-    hy: float,
-    hz: float,
-) -> tuple[float, float, float, bool]:
-    """The direction at a point for a streamline with this heading, and whether the data support going on."""
-    u, v, w = transformed(to_voxel, x, y, z)
-    u = min(max(u, 0.0), rows.shape[0] - 1.001)
-    v = min(max(v, 0.0), rows.shape[1] - 1.001)
-    w = min(max(w, 0.0), rows.shape[2] - 1.001)
-    i, j, k = int(u), int(v), int(w)
-    u, v, w = u - i, v - j, w - k
-    dx = dy = dz = support = tissue = anisotropy = gu = gv = gw = 0.0
-    for corner in range(8):
-        a, b, c = corner >> 2, (corner >> 1) & 1, corner & 1
-        row = np.uint32(rows[np.uint64(i + a), np.uint64(j + b), np.uint64(k + c)])
-        if row == 0:
-            continue
-        wu, wv, ww = u if a else 1 - u, v if b else 1 - v, w if c else 1 - w
-        weight = wu * wv * ww
-        tissue += weight
-        anisotropy += weight * fa[row]
-        bx = by = bz = closest = 0.0
-        ox, oy, oz = transformed(to_world, u - a, v - b, w - c) if rules.use_curvature else (0.0, 0.0, 0.0)
-        for peak in range(counts[row]):
-            px, py = np.float64(peaks[row, peak, 0]), np.float64(peaks[row, peak, 1])
-            pz = np.float64(peaks[row, peak, 2])
-            cosine = px * hx + py * hy + pz * hz
-            if rules.use_curvature:
-                # Along the peak's own curve: judged a step back, where the heading was taken, and followed here.
-                kx, ky, kz, squared = peaks[row, peak, 4], peaks[row, peak, 5], peaks[row, peak, 6], peaks[row, peak, 7]
-                here = ox * px + oy * py + oz * pz
-                back = here - rules.step * cosine
-                cosine = (1 - 0.5 * back * back * squared) * cosine + back * (kx * hx + ky * hy + kz * hz)
-                scale = 1 - 0.5 * here * here * squared
-                px, py, pz = scale * px + here * kx, scale * py + here * ky, scale * pz + here * kz
-            if abs(cosine) > abs(closest):
-                bx, by, bz, closest = px, py, pz, cosine
-        fit = abs(closest) - rules.cone
-        if fit > 0:
-            pull = np.copysign(weight * fit * fit, closest)
-            dx, dy, dz = dx + pull * bx, dy + pull * by, dz + pull * bz
-            support += weight
-            gu, gv, gw = gu + (2 * a - 1) * wv * ww, gv + (2 * b - 1) * wu * ww, gw + (2 * c - 1) * wu * wv
-    if support <= _LEAST_SUPPORT * tissue or anisotropy < rules.fa_limit * tissue:
-        return hx, hy, hz, False
-    inertia = _INERTIA * (1 - rules.cone) ** 2
-    dx, dy, dz = dx + inertia * hx, dy + inertia * hy, dz + inertia * hz
-    size = 1 / np.sqrt(dx * dx + dy * dy + dz * dz)
-    dx, dy, dz = dx * size, dy * size, dz * size
-    push = rules.edge_push * (1 - support)
-    if push > 1e-6:
-        # Sideways up the gradient of support: nothing inside a bundle, and nothing where it is met end on.
-        gx = gu * to_voxel[0, 0] + gv * to_voxel[1, 0] + gw * to_voxel[2, 0]
-        gy = gu * to_voxel[0, 1] + gv * to_voxel[1, 1] + gw * to_voxel[2, 1]
-        gz = gu * to_voxel[0, 2] + gv * to_voxel[1, 2] + gw * to_voxel[2, 2]
-        along = gx * dx + gy * dy + gz * dz
-        dx, dy, dz = dx + push * (gx - along * dx), dy + push * (gy - along * dy), dz + push * (gz - along * dz)
-        size = 1 / np.sqrt(dx * dx + dy * dy + dz * dz)
-        dx, dy, dz = dx * size, dy * size, dz * size
-    return dx, dy, dz, True
+    row: int,
+    best: int,
+    heading: tuple[np.float32, ...],
+    cone: float,
+) -> None:
+    """Start an arm along each of a voxel's other peaks that is in the cone, and that the tree has not yet taken."""
+    for peak in range(1, peaks.shape[1]):
+        total, mark = trees.totals[tree], row * peaks.shape[1] + peak
+        cosine = heading[0] * peaks[row, peak, 0] + heading[1] * peaks[row, peak, 1] + heading[2] * peaks[row, peak, 2]
+        fresh = peak != best and abs(cosine) >= cone and total < trees.sizes.shape[1]
+        for other in range(total):
+            fresh &= trees.taken[tree, other] != mark
+        if fresh:
+            for axis in range(3):
+                trees.headings[tree, total, axis] = np.copysign(1.0, cosine) * peaks[row, peak, axis]
+            for index in range(3 * size):
+                trees.points[tree, total, index] = trees.points[tree, arm, index]
+            trees.sizes[tree, total], trees.taken[tree, total], trees.totals[tree] = size, mark, total + 1
 
 
 @kernel
-def _turned(hx: float, hy: float, hz: float, dx: float, dy: float, dz: float, most: float) -> Vector:
-    """The unit heading h turned towards the unit direction d, by an angle whose cosine is at least `most`."""
-    cosine = hx * dx + hy * dy + hz * dz
-    if cosine >= most:
-        return dx, dy, dz
-    across = np.sqrt((1 - most * most) / max(1 - cosine * cosine, 1e-12))
-    keep = most - across * cosine
-    return keep * hx + across * dx, keep * hy + across * dy, keep * hz + across * dz
+def _voxel_at(shape: tuple[int, ...], to_voxel: Matrix, x: float, y: float, z: float) -> tuple[np.uint64, ...]:
+    a, b, c = to_voxel
+    return (
+        _u(min(max(int(a[0] * x + a[1] * y + a[2] * z + a[3] + 0.5), 0), shape[0] - 1)),
+        _u(min(max(int(b[0] * x + b[1] * y + b[2] * z + b[3] + 0.5), 0), shape[1] - 1)),
+        _u(min(max(int(c[0] * x + c[1] * y + c[2] * z + c[3] + 0.5), 0), shape[2] - 1)),
+    )
+
+
+@kernel
+def join(trees: Trees, rules: Rules, points: np.ndarray, counts: np.ndarray) -> tuple[int, bool]:
+    """Join each arm to the trunk of the opposite tree, into `points` (flat) and `counts`.
+
+    Returns how many streamlines are within the length limits, and whether any was too long.
+    """
+    lines = filled = 0
+    too_long = False
+    for behind in range(0, len(trees.totals), 2):
+        for pair in range(trees.totals[behind] + trees.totals[behind + 1] - 1):
+            back, ahead = (pair, 0) if pair < trees.totals[behind] else (0, pair - trees.totals[behind] + 1)
+            first, second = trees.points[behind, back], trees.points[behind + 1, ahead]
+            steps_back, steps_ahead = trees.sizes[behind, back] - 1, trees.sizes[behind + 1, ahead] - 1
+            too_long |= steps_back + steps_ahead > rules.most_steps
+            if rules.fewest_steps <= steps_back + steps_ahead <= rules.most_steps:
+                for index in range(steps_back):
+                    for axis in range(3):
+                        points[_u(filled + 3 * index + axis)] = first[_u(3 * (steps_back - index) + axis)]
+                filled += 3 * steps_back
+                for index in range(3 * steps_ahead + 3):
+                    points[_u(filled + index)] = second[index]
+                filled += 3 * steps_ahead + 3
+                counts[lines] = steps_back + steps_ahead + 1
+                lines += 1
+    return lines, too_long

@@ -11,20 +11,16 @@ from fibrecore.limits import require_memory
 from fibrecore.model.odf import OdfField
 from fibrecore.model.region import Region
 from fibrecore.model.step import Step
-from fibrecore.model.tractogram import Tractogram, offsets_from
-from fibrecore.parallel import map_blocks
+from fibrecore.model.tractogram import Tractogram
 from fibrecore.parameters import Parameters, parameter
 from fibrecore.progress import warn
-from fibrecore.reconstruct.peaks import PeakParameters, find_peaks
-from fibrecore.track import integrators, seeding
+from fibrecore.track import seeding
+from fibrecore.track.blending import PeakTable, Rules
 from fibrecore.track.domain import Domain, domain_of
-from fibrecore.track.integrators import PeakTable, Rules
-from fibrecore.track.memo import remembered
+from fibrecore.track.growth import grow_from, peak_table
 from fibrecore.track.selection import check_lengths, selection
 from fibrecore.track.shapes import Regions, as_regions
 
-_BLOCK_SEEDS = 250
-_BLOCK_POINTS = 2_000_000
 _ARMS = 8
 _USUAL_TURN = np.radians(45)
 _BLEND_CONE = np.radians(45)
@@ -121,9 +117,9 @@ def track_streamlines(
     """
     parameters = parameters or TrackParameters()
     domain = domain_of(field, mask)
-    table = _peak_table(field, parameters.peak_threshold)
+    table = peak_table(field, parameters.peak_threshold)
     settings = resolved(field, seeds, mask, parameters)
-    rules, count = _rules(field, domain, settings), settings.count
+    rules, count = _rules(domain, table, settings), settings.count
     assert count is not None
     regions = seeding.seed_regions(field, domain.inside & (field.anisotropy >= rules.fa_limit), as_regions(seeds))
     if not regions:
@@ -133,11 +129,9 @@ def track_streamlines(
     require_memory(count * (100 + 24 * typical), f"Tracking {count:,} seeds", "Use fewer seeds or a longer step.")
     points = seeding.uniform_seeds(regions, count, np.random.default_rng([parameters.random_seed, 0]))
     picks = np.random.default_rng([parameters.random_seed, 1]).random(count)
-    tracts, fates = _grown(field, domain, table, rules, points, picks)
-    if (fates == integrators.OUTSIDE).all():
-        raise seeding.SeedError(seeding.OUTSIDE)
-    if not len(tracts):
-        warn(_why_none(fates, rules))
+    tracts, problem = grow_from(field, mask, table, rules, points, picks)
+    if problem:
+        warn(problem)
     elif not (kept := selection(tracts, include, exclude, end)).all():
         tracts = tracts.select(kept)
     return dataclasses.replace(tracts, history=(*field.history, Step("track_streamlines", parameters.to_dict())))
@@ -159,20 +153,7 @@ def resolved(field: OdfField, seeds: Regions, mask: Region | None, parameters: T
     )
 
 
-@remembered
-def _peak_table(field: OdfField, threshold: float | None) -> PeakTable:
-    found = find_peaks(field, PeakParameters(threshold=threshold))
-    peaks = np.zeros((len(found.amplitudes) + 1, found.amplitudes.shape[1], 8), np.float32)
-    peaks[1:, :, :3] = found.directions
-    peaks[1:, :, 3] = found.amplitudes / np.maximum(found.amplitudes[:, :1], 1e-30)
-    if "curvature" in found.values and "normal" in found.values:
-        peaks[1:, :, 4:7] = found.values["curvature"][..., None] * found.values["normal"]
-        peaks[1:, :, 7] = found.values["curvature"] ** 2
-    counts = (peaks[:, :, 3] > 0).sum(1).astype(np.int32)
-    return PeakTable(peaks, counts, np.concatenate([[0], field.anisotropy]).astype(np.float32))
-
-
-def _rules(field: OdfField, domain: Domain, parameters: TrackParameters) -> Rules:
+def _rules(domain: Domain, table: PeakTable, parameters: TrackParameters) -> Rules:
     """`parameters` are resolved."""
     step, radius, fa_limit = parameters.step, parameters.min_radius, parameters.min_fa
     shortest, longest = parameters.min_length, parameters.max_length
@@ -181,7 +162,7 @@ def _rules(field: OdfField, domain: Domain, parameters: TrackParameters) -> Rule
     cone = min(domain.voxel / radius, np.radians(85))
     return Rules(
         smooth=smooth,
-        use_curvature=parameters.use_curvature and field.geometry is not None and "normal" in field.geometry.values,
+        use_curvature=parameters.use_curvature and len(table.bends) > 0,
         edge_push=_EDGE_PUSH * domain.voxel * parameters.follow_edges,
         step=step,
         fa_limit=fa_limit,
@@ -192,38 +173,3 @@ def _rules(field: OdfField, domain: Domain, parameters: TrackParameters) -> Rule
         most_steps=int(longest / step),
         arms=_ARMS if parameters.branch else 1,
     )
-
-
-def _grown(
-    field: OdfField, domain: Domain, table: PeakTable, rules: Rules, seeds: np.ndarray, picks: np.ndarray
-) -> tuple[Tractogram, np.ndarray]:
-    lines_a_seed = 1 if rules.arms == 1 else table.peaks.shape[1] * (2 * rules.arms - 1)
-    points_a_seed = lines_a_seed * (rules.most_steps + 1)
-    to_world = field.grid.affine[:3] * (1, 1, 1, 0)
-    fates = np.empty(len(seeds), np.uint8)
-
-    def grow(block: slice) -> tuple[np.ndarray, np.ndarray]:
-        size = block.stop - block.start
-        points, counts = np.empty((size * points_a_seed, 3), np.float32), np.empty(size * lines_a_seed, np.int64)
-        lines = integrators.grow(
-            seeds[block], picks[block], domain.rows, domain.to_voxel, to_world, table, domain.fence[:3], rules,
-            points, counts, fates[block],
-        )  # fmt: skip
-        return points[: counts[:lines].sum()].copy(), counts[:lines]
-
-    parts = map_blocks(grow, len(seeds), int(np.clip(_BLOCK_POINTS // points_a_seed, 1, _BLOCK_SEEDS)), "Tracking")
-    points, counts = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
-    return Tractogram(points, offsets_from(counts), field.grid), fates
-
-
-def _why_none(fates: np.ndarray, rules: Rules) -> str:
-    """The advice for the seeds that came furthest."""
-    return {
-        integrators.LOW_FA: f"FA is below {rules.fa_limit:.2f} all over the seed region. "
-        "Move it into white matter, or lower Lowest FA.",
-        integrators.NO_PEAK: "The ODFs in the seed region have no peak. Move it into white matter.",
-        integrators.TOO_SHORT: f"Every streamline stopped short of {rules.fewest_steps * rules.step:.0f} mm. "
-        "Move the seed deeper into white matter, or lower Shortest, Lowest FA or Tightest bend.",
-        integrators.TOO_LONG: f"No streamline is between {rules.fewest_steps * rules.step:.0f} and "
-        f"{rules.most_steps * rules.step:.0f} mm long. Raise Longest.",
-    }[int(fates.max())]

@@ -105,11 +105,11 @@ class LiveTracts(QObject):
             layer.transient = not answer.whole
             document.layers_changed.emit()
         document.update(layer, data=answer.tracts, origin=request.origin, transient=not answer.whole)
-        self._cover(request.source)
         if layer not in document.layers:
             layer.visible = True
             document.insert(layer)
             self.appeared.emit()
+        self._cover(request.source or self._covered)
         self._settle(answer, done=request is self.request and answer.whole)
         if request is self.request and not answer.whole:
             self._rest.start()
@@ -150,6 +150,12 @@ class LiveTracts(QObject):
                 if layer is not None:
                     self._document.update(layer, visible=visible)
             self._covered = source
+            if source in self._document.layers:
+                # Export takes the selected or the top tracts, which should be those on screen.
+                self._document.discard(self.layer)
+                self._document.insert(self.layer)
+                if self._document.selected is source:
+                    self._document.select(self.layer)
         self._document.settings[type(self).__name__] = {"layer": self.layer.id, "covered": source and source.id}
 
     def _adopt(self) -> None:

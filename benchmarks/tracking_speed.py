@@ -1,0 +1,125 @@
+"""On `brain-siemens` with default settings. Points a second are those written to a TCK file over the wall time of the
+whole command, start-up included, for 1,000,000 seeds in the brain; `tckgen -algorithm FACT` follows the same peaks
+with its own defaults. Refiltering is the median over 20 places of a 10 mm sphere, and of the answer that the window
+draws: all streamlines are tested and counted, and up to 2,000 are copied. Frames are those in which the 3-D view shows
+new streamlines while a seed is dragged for 4 s, under Xvfb with software OpenGL at 1366×768."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.harness import Figure, run_process, seconds
+from fibrecore.io.images import save_image
+from fibrecore.io.odfs import save_odf
+from fibrecore.model.odf import OdfField
+from fibrecore.model.region import SphereRegion
+from fibrecore.model.step import final
+from fibrecore.reconstruct.peaks import find_peaks
+from fibrecore.track.hough import HoughParameters, track_hough
+from fibrecore.track.selection import FilterParameters, filter_tracts
+from fibrecore.track.streamlines import TrackParameters, track_streamlines
+from tests import reference
+
+SCAN = "brain-siemens/dwi"
+CAPSULE = np.array([-26.0, -10, -25])
+MILLION = 1_000_000
+
+
+def run() -> Iterator[Figure]:
+    field = reference.field(SCAN)
+    places = iter(CAPSULE + np.linspace(0, 8, 50)[:, None] * (0, 0, 1))
+
+    def retrack() -> None:
+        track_streamlines(field, SphereRegion(next(places), 4), parameters=TrackParameters(count=1000))
+
+    retrack()
+    yield Figure("1,000 seeds re-tracked", 1000 * seconds(retrack, 21), "ms", at_most=30)
+    frames = float(subprocess.check_output([sys.executable, "-m", "benchmarks.tracking_speed"]).splitlines()[-1])
+    yield Figure("Frames while dragging a seed", frames, "/s", at_least=10)
+    final(track_hough(reference.field("fibercup/dwi"), parameters=HoughParameters(count=1)))
+    yield Figure("1,000 Hough seeds", seconds(lambda: final(track_hough(field)), 1), "s", at_most=20)
+    yield from _refiltering(field)
+    with tempfile.TemporaryDirectory() as folder:
+        yield from _throughput(field, Path(folder))
+
+
+def _refiltering(field: OdfField) -> Iterator[Figure]:
+    from fibrescope.document.layers import RegionLayer, TractLayer
+    from fibrescope.panels.track.requests import Request
+
+    tracts = track_streamlines(field, parameters=TrackParameters(count=2 * MILLION))
+    layer = TractLayer("", tracts := tracts.select(np.arange(MILLION)))
+    spheres = [SphereRegion(CAPSULE + offset, 10) for offset in np.linspace((0, 0, -10), (25, 0, 20), 21)]
+    filter_tracts(tracts.select(np.arange(9)), exclude=spheres[0])
+    indexing = seconds(lambda: filter_tracts(tracts, SphereRegion(CAPSULE, 1)), 1)
+
+    def answer(role: str) -> float:
+        moved = (RegionLayer("", SphereRegion(sphere.centre, sphere.radius)) for sphere in spheres)
+        requests = (Request(filter_tracts, {"tracts": layer, role: [region]}, FilterParameters()) for region in moved)
+        return 1000 * seconds(lambda: next(requests).quick_answer(), len(spheres))
+
+    beside = f"{len(tracts.points) / MILLION:.0f} million points, indexed once in {indexing:.1f} s"
+    yield Figure("1,000,000 streamlines refiltered: include", answer("include"), "ms", at_most=100, beside=beside)
+    yield Figure("1,000,000 streamlines refiltered: exclude", answer("exclude"), "ms", at_most=100)
+    moved = iter(spheres)
+    copied = 1000 * seconds(lambda: filter_tracts(tracts, next(moved)), len(spheres))
+    yield Figure("The same include, with every kept streamline copied", copied, "ms", at_most=100)
+
+
+def _throughput(field: OdfField, folder: Path) -> Iterator[Figure]:
+    odf, peaks, mask, output = (folder / name for name in ("odf.nii", "peaks.nii", "mask.nii", "tracts.tck"))
+    save_odf(field, odf)
+    save_image(find_peaks(field).vectors(), peaks)
+    save_image(field.to_image(np.ones(len(field.voxels), np.uint8)), mask)
+
+    def rate(*command: object) -> float:
+        elapsed = run_process(*command)[0]
+        points = output.stat().st_size / 12
+        output.unlink()
+        return points / elapsed / MILLION
+
+    # tckgen writes five times the points for a streamline, so a fifth of the seeds gives it as much to do.
+    regions = "-seed_image", mask, "-mask", mask, "-seeds", MILLION // 5, "-select", 0
+    peer = rate("tckgen", "-quiet", "-algorithm", "FACT", *regions, peaks, output)
+    ours = sys.executable, "-m", "fibrecore", "track", odf, "--seeds", mask, "--count", MILLION, "-o", output
+    for name, integrator in (("Smooth integrator", "smooth"), ("Plain FACT", "fact")):
+        speed = rate(*ours, "--integrator", integrator)
+        beside = f"{speed:.1f} against {peer:.1f} million a second"
+        yield Figure(f"{name}: points a second over `tckgen`'s", speed / peer, "×", at_least=2, beside=beside)
+
+
+def _frames_while_dragging() -> float:
+    from fibrescope.main import start
+
+    _application, window = start()
+    from tests.gui.user import User
+
+    user = User(window)
+    user.open(reference.data(f"{SCAN}.nii.gz"))
+    user.document.look(crosshair=tuple(CAPSULE))
+    user.toolbar("Seed")
+    user.click_at(user.views.coronal, CAPSULE)
+    user.settle()
+    live, shown = window.methods.panels["Track"].live.layer, []
+    user.views.volume.drawn.connect(lambda: shown.append(live.data))
+    began = time.perf_counter()
+    ticks = iter(began + np.arange(1, 241) / 60)
+
+    def pace() -> None:
+        due = next(ticks)
+        user.wait(lambda: time.perf_counter() > due)
+
+    path = CAPSULE + 10 * np.sin(np.linspace(0, 4 * np.pi, 241))[:, None] * (0, 0, 1)
+    user.drag(user.views.coronal, path, each=pace)
+    return len(set(shown)) / (time.perf_counter() - began)
+
+
+if __name__ == "__main__":
+    print(_frames_while_dragging(), flush=True)
+    os._exit(0)
