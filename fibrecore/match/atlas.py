@@ -1,46 +1,30 @@
 """Templates and probability priors from an atlas's tract map or labels."""
 
 import dataclasses
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
 from scipy.spatial import KDTree
 
 from fibrecore.errors import FibreError
+from fibrecore.match.parameters import AtlasParameters
 from fibrecore.match.skeleton import centre_lines
-from fibrecore.match.templates import TubeParameters, spline_through, tubes
+from fibrecore.match.templates import spline_through, tubes
 from fibrecore.measure.curves import resample
 from fibrecore.model.grid import Grid
 from fibrecore.model.image import Image
 from fibrecore.model.step import Step
 from fibrecore.model.tractogram import Tractogram
 from fibrecore.model.transform import Registration, Transform
-from fibrecore.parameters import parameter
 from fibrecore.progress import report
 
 _SHORTEST_TRACT = 5.0
 _WIDEST_GAP = 40.0
 _JOINT_MM = 3.0
+_MOST_LABEL_BORDERS = 0.25
+_MIDLINE_MM = 3.0
 _PRIOR_VOXEL = 1.5
 _PRIOR_MARGIN = 9.0
-
-
-@dataclass(frozen=True, kw_only=True)
-class AtlasParameters(TubeParameters):
-    label: int = parameter(
-        0, "Label", "The tract's number in an atlas of labels; 0 for a probability map or a mask.", low=0, high=100_000
-    )
-    next_label: int = parameter(
-        0,
-        "Continue into",
-        "A second label that the tract runs on into, across any gap; 0 for none.",
-        low=0,
-        high=100_000,
-    )
-    level: float = parameter(
-        0.1, "Level", "The share of a map's largest value at which the tract ends.", low=0.01, high=1, advanced=True
-    )
 
 
 def atlas_template(
@@ -77,6 +61,26 @@ def atlas_prior(
     return Image(grid, ndimage.gaussian_filter(values, 0.7))
 
 
+def atlas_labels(atlas: Image) -> dict[int, str]:
+    """Each label with the side that it lies on: "left", "right" or "middle". Empty for a map or a single mask."""
+    if atlas.data.ndim != 3:
+        return {}
+    voxels = np.argwhere(atlas.data > 0)
+    values = atlas.data[tuple(voxels.T)]
+    labels, which = np.unique(values, return_inverse=True)
+    # Whole numbers may also be percentages, but those change from one voxel to the next.
+    beside = (np.diff(voxels, axis=0) == (0, 0, 1)).all(1)
+    if (
+        len(labels) < 2
+        or (labels % 1).any()
+        or (np.diff(which)[beside] != 0).sum() > _MOST_LABEL_BORDERS * beside.sum()
+    ):
+        return {}
+    sideways = np.bincount(which, atlas.grid.to_world(voxels)[:, 0]) / np.bincount(which)
+    sides = np.where(np.abs(sideways) < _MIDLINE_MM, "middle", np.where(sideways < 0, "left", "right"))
+    return dict(zip(map(int, labels), map(str, sides), strict=True))
+
+
 def _transform(registration: Registration | Transform | None) -> Transform:
     return registration.transform if isinstance(registration, Registration) else registration or Transform(np.eye(4))
 
@@ -88,6 +92,8 @@ def _parts(atlas: Image, parameters: AtlasParameters) -> list[Image]:
     if not parameters.label:
         if parameters.next_label:
             raise FibreError("Continue into (next_label) needs a first label.")
+        if atlas_labels(atlas):
+            raise FibreError("The atlas holds labels, not probabilities; say which label is the tract.")
         top = float(atlas.data.max())
         if not top > 0:
             raise FibreError("The atlas has no value above zero.")

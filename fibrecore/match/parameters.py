@@ -1,4 +1,4 @@
-"""The settings of template matching."""
+"""The settings of matching and of making templates. Apart from the methods, so that forms need not import scipy."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -13,7 +13,7 @@ class MatchParameters(Parameters):
     )
     search: float | None = parameter(
         None,
-        "Search distance",
+        "Search",
         "About how far the template may be from the bundle. Left to the data, a few fibres try 3 to 24 mm.",
         unit="mm",
         low=0,
@@ -27,7 +27,7 @@ class MatchParameters(Parameters):
     )
     energy: Literal["inverse", "direct"] = parameter(
         "inverse",
-        "Alignment energy",
+        "Energy",
         "Inverse minimises the cost of a path under the inverse tensor. Direct maximises diffusion along the fibres.",
         advanced=True,
     )
@@ -65,4 +65,45 @@ class MatchParameters(Parameters):
     )
     iterations: int = parameter(
         400, "Most iterations", "It stops earlier once the bundle is still.", low=1, high=100_000, advanced=True
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class TubeParameters(Parameters):
+    fibres: int = parameter(20, "Fibres", "Fibres in the tube; 1 keeps the curve alone.", low=1, high=500)
+    radius: float = parameter(2.0, "Radius", "How far they spread from the curve.", unit="mm", low=0.1, high=20)
+    vertices: int = parameter(100, "Vertices", "Points on each fibre.", low=4, high=1000, advanced=True)
+    smoothing: float = parameter(
+        3.0, "Smoothing", "Wiggles of the curve up to this size are removed.", unit="mm", low=0, high=30, advanced=True
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class AtlasParameters(TubeParameters):
+    label: int = parameter(
+        0, "Label", "The tract's number in an atlas of labels; 0 for a probability map or a mask.", low=0, high=100_000
+    )
+    next_label: int = parameter(
+        0,
+        "Continue into",
+        "A second label that the tract runs on into, across any gap; 0 for none.",
+        low=0,
+        high=100_000,
+    )
+    level: float = parameter(
+        0.1, "Level", "The share of a map's largest value at which the tract ends.", low=0.01, high=1, advanced=True
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class RegistrationParameters(Parameters):
+    target: Literal["auto", "t1", "tissue", "b0", "fa"] = parameter(
+        "auto",
+        "Register to",
+        "The subject's image. Tissue is a T1-like contrast made from FA and MD. Auto takes the T1 if one is given, "
+        "and otherwise tissue. Choose FA or b0 for a reference image of that kind.",
+    )
+    nonlinear: bool = parameter(True, "Non-linear", "Follow the affine registration with a diffeomorphic one (SyN).")
+    resolution: float = parameter(
+        2.5, "Resolution", "The voxel size that registration works at.", unit="mm", low=1, high=8, advanced=True
     )

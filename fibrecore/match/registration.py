@@ -1,18 +1,17 @@
 """Register an atlas's reference image to a subject: affine by mutual information, then SyN, both from DIPY."""
 
-from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
 
 from fibrecore.errors import FibreError
+from fibrecore.match.parameters import RegistrationParameters
 from fibrecore.model.grid import Grid
 from fibrecore.model.image import Image
 from fibrecore.model.scan import Scan
 from fibrecore.model.step import Step
 from fibrecore.model.transform import Registration, Transform
-from fibrecore.parameters import Parameters, parameter
 from fibrecore.progress import report, warn
 from fibrecore.reconstruct.tensor import fit_tensors
 
@@ -23,23 +22,9 @@ _SYN_ITERATIONS = [40, 20, 10]
 _WINDOW = 3
 _LEAST_SCALE, _MOST_SCALE = 0.5, 1.6
 _LEAST_OVERLAP = 0.75
-# Correlation of detail after the affine stage, below which to refuse and to warn. A reference is usually a T1, which
-# is like the first two targets and only faintly like the others.
-_LEAST_LIKENESS = {"t1": (0.5, 0.65), "tissue": (0.5, 0.65), "b0": (0.05, 0.12), "fa": (0.05, 0.12)}
-
-
-@dataclass(frozen=True, kw_only=True)
-class RegistrationParameters(Parameters):
-    target: Literal["auto", "t1", "tissue", "b0", "fa"] = parameter(
-        "auto",
-        "Register to",
-        "The subject's image. Tissue is a T1-like contrast made from FA and MD. Auto takes the T1 if one is given, "
-        "and otherwise tissue. Choose FA or b0 for a reference image of that kind.",
-    )
-    nonlinear: bool = parameter(True, "Non-linear", "Follow the affine registration with a diffeomorphic one (SyN).")
-    resolution: float = parameter(
-        2.5, "Resolution", "The voxel size that registration works at.", unit="mm", low=1, high=8, advanced=True
-    )
+# The likeness of ch2bet to the reference brains is 0.43 to 0.84, whatever the target, and 0.26 back to front.
+_LEAST_LIKENESS, _SURE_LIKENESS = 0.3, 0.4
+_LARGEST_BRAIN_ML = 2600
 
 
 def register_atlas(
@@ -51,19 +36,30 @@ def register_atlas(
     target = parameters.target if parameters.target != "auto" else "tissue" if t1 is None else "t1"
     subject, covered = _subject_image(scan, t1, target, parameters.resolution)
     source = _smoothed(reference, parameters.resolution)
+    if (volume := np.count_nonzero(source.data > 0.1) * source.grid.voxel_volume / 1000) > _LARGEST_BRAIN_ML:
+        warn(f"The reference fills {volume:,.0f} ml, more than a brain: with its skull it will register badly.")
     try:
         affine = _affine(source, subject, covered, parameters.resolution)
     except (ValueError, np.linalg.LinAlgError) as error:
         raise _failure(scan, f"the affine stage broke down ({error})") from error
     transform = Transform(affine)
     moved = transform.carry(source, subject.grid).data * covered
-    if reason := _fault(affine, moved, subject.data, target):
+    if reason := _fault(affine, moved, subject.data):
         raise _failure(scan, reason)
     if parameters.nonlinear:
         transform = Transform(affine, _displacement(moved, subject))
-    report("Checking the registration")
+    report("Placing the reference")
     placed = transform.carry(source, subject.grid)
     return Registration(placed.grid, placed.data, transform, (Step("register_atlas", parameters.to_dict()),))
+
+
+def place_reference(reference: Image, scan: Scan, transform: Transform) -> Registration:
+    """The reference on the scan by a transform made elsewhere, for checking it."""
+    _check_image(reference, "reference image")
+    placed = transform.carry(_smoothed(reference, float(scan.grid.voxel_size.min())), scan.grid)
+    if not placed.data.any():
+        raise FibreError(f"The transform puts the reference outside {scan.name}; check its convention and direction.")
+    return Registration(placed.grid, placed.data, transform)
 
 
 def _check_image(image: Image, what: str) -> None:
@@ -181,25 +177,32 @@ def _displacement(moved: np.ndarray, subject: Image) -> Image:
     return Image(subject.grid, (mapping.get_backward_field() @ subject.grid.affine[:3, :3].T).astype(np.float32))
 
 
-def _fault(affine: np.ndarray, moved: np.ndarray, subject: np.ndarray, target: str) -> str | None:
+def _fault(affine: np.ndarray, moved: np.ndarray, subject: np.ndarray) -> str | None:
     """What is wrong with an affine registration. SyN can make almost anything look alike, so it is judged before."""
     scales = np.linalg.svd(affine[:3, :3], compute_uv=False)
     ours, theirs = moved > 0.1, subject > 0.02
     overlap = 2 * (ours & theirs).sum() / (ours.sum() + theirs.sum())
-    core = ndimage.binary_erosion(ours & theirs, iterations=3)
-    detail = [
-        ndimage.gaussian_filter(image, 1)[core] - ndimage.gaussian_filter(image, 4)[core] for image in (moved, subject)
-    ]
-    likeness = abs(np.corrcoef(*detail)[0, 1]) if core.sum() > 10 else 0
+    likeness = _likeness(moved, subject, ndimage.binary_erosion(ours & theirs, iterations=3))
     if scales.min() < _LEAST_SCALE or scales.max() > _MOST_SCALE:
         return f"the reference would be scaled by {scales.min():.2f} to {scales.max():.2f}"
     if overlap < _LEAST_OVERLAP:
         return f"the two brains overlap by only {overlap:.0%}"
-    if not likeness >= _LEAST_LIKENESS[target][0]:
+    if not likeness >= _LEAST_LIKENESS:
         return f"the two images are not alike inside the brain (correlation {likeness:.2f})"
-    if likeness < _LEAST_LIKENESS[target][1]:
+    if likeness < _SURE_LIKENESS:
         warn(f"The registration is doubtful (the images correlate by {likeness:.2f}); check its overlay.")
     return None
+
+
+def _likeness(first: np.ndarray, second: np.ndarray, core: np.ndarray) -> float:
+    """The correlation of detail, blurring within `core` only: at the brain's edge any two images agree."""
+    if core.sum() < 10:
+        return 0.0
+
+    def blurred(image: np.ndarray, width: float) -> np.ndarray:
+        return ndimage.gaussian_filter(image * core, width)[core] / ndimage.gaussian_filter(1.0 * core, width)[core]
+
+    return float(abs(np.corrcoef([blurred(image, 1) - blurred(image, 4) for image in (first, second)])[0, 1]))
 
 
 def _failure(scan: Scan, reason: str) -> FibreError:

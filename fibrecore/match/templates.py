@@ -1,7 +1,6 @@
 """Templates from curves: smoothed, and widened to a tube of fibres."""
 
 import dataclasses
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
@@ -10,25 +9,15 @@ from scipy.sparse.linalg import spsolve
 
 from fibrecore.errors import FibreError
 from fibrecore.match.mesh import Mesh, Shape
+from fibrecore.match.parameters import TubeParameters
 from fibrecore.match.preparation import SHORTEST_FIBRE
-from fibrecore.measure.curves import ALONG, resample, with_along
+from fibrecore.measure.curves import ALONG, resample
 from fibrecore.model.sphere import frames, unit
 from fibrecore.model.step import Step
 from fibrecore.model.tractogram import Tractogram
-from fibrecore.parameters import Parameters, parameter
 
 _MOST_CURVES = 20
 _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
-
-
-@dataclass(frozen=True, kw_only=True)
-class TubeParameters(Parameters):
-    fibres: int = parameter(20, "Fibres", "Fibres in the tube; 1 keeps the curve alone.", low=1, high=500)
-    radius: float = parameter(2.0, "Tube radius", "How far they spread from the curve.", unit="mm", low=0.1, high=20)
-    vertices: int = parameter(100, "Vertices", "Points on each fibre.", low=4, high=1000, advanced=True)
-    smoothing: float = parameter(
-        3.0, "Smoothing", "Wiggles of the curve up to this size are removed.", unit="mm", low=0, high=30, advanced=True
-    )
 
 
 def curve_template(curves: Tractogram, parameters: TubeParameters | None = None) -> Tractogram:
@@ -65,22 +54,6 @@ def tubes(lines: list[np.ndarray], parameters: TubeParameters) -> Tractogram:
         fibres += [line + place.real * normals + place.imag * binormals for place in disc]
     along = np.concatenate([np.linspace(0, 1, len(fibre), dtype=np.float32) for fibre in fibres])
     return dataclasses.replace(Tractogram.from_lines(fibres), per_point={ALONG: along})
-
-
-def with_end_moved(template: Tractogram, end: int, shift: np.ndarray) -> Tractogram:
-    """The template with its end 0 or 1 moved by `shift`, and the rest following less and less towards the other."""
-    template = with_along(template)
-    near = template.per_point[ALONG] if end else 1 - template.per_point[ALONG]
-    points = (template.points + near[:, None] ** 3 * shift).astype(np.float32)
-    return Tractogram(points, template.offsets, template.grid, per_point={ALONG: template.per_point[ALONG]})
-
-
-def end_centres(template: Tractogram) -> np.ndarray:
-    """The mean positions (2, 3) of the fibres' ends 0 and 1."""
-    template = with_along(template.select(template.counts > 1))
-    tips = np.concatenate([template.offsets[:-1], template.offsets[1:] - 1])
-    last = template.per_point[ALONG][tips] > 0.5
-    return np.stack([template.points[tips[~last]].mean(0), template.points[tips[last]].mean(0)])
 
 
 def _smoothed(line: np.ndarray, size: float) -> np.ndarray:

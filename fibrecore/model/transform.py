@@ -9,9 +9,11 @@ from fibrecore.errors import FibreError
 from fibrecore.model.grid import Grid
 from fibrecore.model.image import Image
 from fibrecore.model.step import Step
+from fibrecore.progress import report
 
 _INVERSION_ROUNDS = 20
 _INVERSION_DAMPING = 0.7
+_INVERSION_MM = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,13 +59,16 @@ class Transform:
 
     def undo(self, points: np.ndarray) -> np.ndarray:
         """The points that `apply` takes to these."""
-        moved = np.array(points, np.float64)
+        wanted = np.reshape(points, (-1, 3))
+        moved, unsettled = wanted.astype(np.float64), np.arange(len(wanted))
         for _ in range(0 if self.displacement is None else _INVERSION_ROUNDS):
-            miss = moved + self._shift(moved) - points
-            moved -= _INVERSION_DAMPING * miss
-            if np.abs(miss).max(initial=0) < 0.01:
+            report()
+            miss = moved[unsettled] + self._shift(moved[unsettled]) - wanted[unsettled]
+            moved[unsettled] -= _INVERSION_DAMPING * miss
+            unsettled = unsettled[np.abs(miss).max(1) > _INVERSION_MM]
+            if not len(unsettled):
                 break
-        return apply_affine(np.linalg.inv(self.affine), moved)
+        return apply_affine(np.linalg.inv(self.affine), moved).reshape(np.shape(points))
 
     def inverted(self) -> "Transform":
         back = np.linalg.inv(self.affine)
@@ -73,6 +78,10 @@ class Transform:
         centres = grid.voxel_centres()
         rest = (self.undo(centres) - apply_affine(back, centres)).astype(np.float32)
         return Transform(back, Image(Grid(grid.shape, back @ grid.affine), rest))
+
+    def deformation(self, grid: Grid) -> Image:
+        """The position that each voxel of a grid in the first space goes to."""
+        return Image(grid, self.apply(grid.voxel_centres()).astype(np.float32))
 
     def carry(self, image: Image, grid: Grid) -> Image:
         """An image of the first space, on a grid of the second."""

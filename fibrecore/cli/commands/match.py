@@ -6,8 +6,8 @@ import typer
 
 from fibrecore.cli.arguments import Bval, Bvec, Dwi, Mask, Output, optional_region
 from fibrecore.cli.flags import from_flags, with_flags
+from fibrecore.cli.naming import naming
 from fibrecore.cli.terminal import iterate
-from fibrecore.errors import FibreError
 from fibrecore.io.images import load_image
 from fibrecore.io.scans import load_scan
 from fibrecore.io.tables import save_profile
@@ -38,10 +38,8 @@ def command(
     start, scan = load_tracts(template), load_scan(dwi, bval, bvec)
     maps = [load_image(path) if path else None for path in (prior, csf)]
     snapshots = match_bundle(scan, start, maps[0], maps[1], optional_region(mask), parameters)
-    try:
+    with naming(template):
         first = next(snapshots)
-    except FibreError as error:
-        raise FibreError(f"{template}: {error}") from error
     result = iterate(chain([first], snapshots), "Matching")
     save_tracts(result, output)
     if profile:

@@ -5,7 +5,7 @@ import typer
 
 from fibrecore.cli.arguments import Output
 from fibrecore.cli.flags import from_flags, with_flags
-from fibrecore.errors import FibreError
+from fibrecore.cli.naming import naming
 from fibrecore.io.files import split_suffix
 from fibrecore.io.images import load_image
 from fibrecore.io.scans import load_scan
@@ -28,10 +28,8 @@ def command(
     bundle = load_tracts(tracts)
     images = {name: load_image(path) for name, path in _named(maps or []).items()}
     diffusion = load_scan(scan) if scan else None
-    try:
+    with naming(tracts):
         profile = profile_tracts(bundle, images, parameters, scan=diffusion)
-    except FibreError as error:
-        raise FibreError(f"{tracts}: {error}") from error
     save_profile(profile, output)
 
 

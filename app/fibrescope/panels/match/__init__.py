@@ -1,0 +1,1 @@
+"""Making templates and matching them."""

@@ -1,0 +1,37 @@
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from fibrecore.cli.arguments import Bval, Bvec, Dwi, Output
+from fibrecore.cli.flags import from_flags, with_flags
+from fibrecore.cli.naming import naming
+from fibrecore.io.images import load_image, save_image
+from fibrecore.io.scans import load_scan
+from fibrecore.io.transforms import save_transform
+from fibrecore.match.parameters import RegistrationParameters
+from fibrecore.match.registration import register_atlas
+
+
+@with_flags(register=RegistrationParameters)
+def command(
+    reference: Annotated[Path, typer.Argument(metavar="REFERENCE", help="The atlas's brain, without its skull.")],
+    dwi: Dwi,
+    output: Output,
+    t1: Annotated[Path | None, typer.Option(metavar="IMAGE", help="The subject's T1, aligned with the scan.")] = None,
+    overlay: Annotated[
+        Path | None, typer.Option(metavar="IMAGE", help="Also write the reference as it lies on the subject.")
+    ] = None,
+    bval: Bval = None,
+    bvec: Bvec = None,
+    *,
+    flags: dict[str, Any],
+) -> None:
+    """Register an atlas's reference image to a scan, and write the deformation field that `template` takes."""
+    parameters = from_flags(RegistrationParameters, flags)
+    image, scan, anatomy = load_image(reference), load_scan(dwi, bval, bvec), load_image(t1) if t1 else None
+    with naming(reference):
+        registration = register_atlas(image, scan, anatomy, parameters)
+    save_transform(registration.transform, image.grid, output)
+    if overlay:
+        save_image(registration, overlay)
