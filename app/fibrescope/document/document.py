@@ -158,9 +158,11 @@ class Document(QObject):
         """Fit every view to the brain."""
         scans = self.of(ScanLayer)
         corners = scans[0].extent if scans else self.grid.corners
-        centre = vector(self.grid.to_world(self.grid.nearest(corners.mean(0))[0]))
+        middle = scans[0].centroid if scans else corners.mean(0)
+        centre = vector(self.grid.to_world(self.grid.nearest(middle)[0]))
         span = 1.1 * float(np.ptp(corners @ self.grid.axes, axis=0).max())
-        self.look(crosshair=centre, centres=(centre,) * 3, span=span, orbit_centre=centre, orbit_span=span)
+        focus = vector(corners.mean(0))
+        self.look(crosshair=centre, centres=(focus,) * 3, span=span, orbit_centre=focus, orbit_span=span)
 
     def reset(
         self,

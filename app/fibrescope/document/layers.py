@@ -88,6 +88,11 @@ class ScanLayer(Layer):
             return Image(self.data.grid, _volume(self.data.data, self.style.volume))
         return self.maps[SCAN_MAPS[self.style.show]]
 
+    @property
+    def centroid(self) -> np.ndarray:
+        """Of the brain: in a head, about the level of the internal capsule."""
+        return self.data.grid.to_world(self.tensors.voxels[::7].mean(0))
+
     def map(self, name: str) -> "ScanMap":
         return ScanMap(self, name)
 

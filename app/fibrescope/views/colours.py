@@ -7,8 +7,12 @@ import numpy as np
 
 from fibrecore.model.sphere import unit
 
-_UNITS = {"curvature": "1/mm", "torsion": "1/mm", "length": "mm", "displacement": "mm", "misalignment": "°"}
+_UNITS = {"curvature": "1/mm", "torsion": "1/mm", "length": "mm", "displacement": "mm", "bending": "1/mm"}
 _UNITS |= dict.fromkeys(("k_t", "k_n", "k_b"), "1/mm") | dict.fromkeys(("MD", "AD", "RD"), "mm²/s")
+
+
+# On a fitted scale, a good match would look as red as a poor one.
+_FIXED_RANGES = {"misalignment": (0.0, 0.8)}
 
 
 @dataclass(frozen=True)
@@ -24,7 +28,7 @@ class Scale:
     def fitted(cls, name: str, values: np.ndarray, colour_map: str) -> "Scale":
         sample = values[:: max(1, len(values) // 50_000)]
         sample = sample[np.isfinite(sample)]
-        low, high = np.percentile(sample, (1, 99)) if len(sample) else (0, 1)
+        low, high = _FIXED_RANGES.get(name) or (np.percentile(sample, (1, 99)) if len(sample) else (0, 1))
         title = f"{name} ({_UNITS[name]})" if name in _UNITS else name
         return cls(title, float(low), float(high if high > low else low + max(abs(low), 1e-6)), colour_map)
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from PyQt6.QtCore import QEvent, QObject, QSignalBlocker, Qt, pyqtSignal
-from PyQt6.QtGui import QColor
+from PyQt6.QtGui import QColor, QValidator
 from PyQt6.QtWidgets import (
     QAbstractSpinBox,
     QCheckBox,
@@ -93,11 +93,26 @@ class ColourEditor(Editor):
             self.edited.emit(colour.name())
 
 
+class _NumberBox(QDoubleSpinBox):
+    """Takes its special value when any start of that word is typed."""
+
+    def validate(self, text: str, position: int) -> tuple[QValidator.State, str, int]:
+        return (
+            (QValidator.State.Acceptable, text, position) if self._special(text) else super().validate(text, position)
+        )
+
+    def valueFromText(self, text: str) -> float:
+        return self.minimum() if self._special(text) else super().valueFromText(text)
+
+    def _special(self, text: str) -> bool:
+        return bool(text) and self.specialValueText().startswith(text.lower())
+
+
 class NumberEditor(Editor):
     """A slider and a box. Where a value can be derived from the data, the slider's left end is "auto"."""
 
     def __init__(self, spec: Specification) -> None:
-        self.slider, self.box = QSlider(Qt.Orientation.Horizontal), QDoubleSpinBox()
+        self.slider, self.box = QSlider(Qt.Orientation.Horizontal), _NumberBox()
         super().__init__(self.slider, self.box)
         assert spec.low is not None and spec.high is not None
         self._spec = spec
