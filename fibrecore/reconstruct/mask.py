@@ -21,11 +21,15 @@ def brain_mask(scan: Scan) -> MaskRegion:
     # Eyes and scalp are dark once weighted, so that image decides what is brain. The baseline adds fluid near it.
     steps = max(1, round(_BRIDGE_MM / scan.grid.voxel_size.mean()))
     core = ndimage.binary_erosion(_filled(weighted), iterations=steps, border_value=1)
-    if core.sum() < _SOLID_SHARE * weighted.sum():
+    solid = core.sum() >= _SOLID_SHARE * weighted.sum()
+    if not solid:
         core = weighted  # thin all over, as a fibre phantom is: its bridges are the object
     near = ndimage.binary_dilation(_major_parts(core), np.ones((3, 3, 3), bool), iterations=steps + 1)
     bright = weighted | _bright(scan.mean_of(np.flatnonzero(baseline))) if baseline.any() else weighted
     mask = _filled(_major_parts(bright & near))
+    if solid:  # peel off the sheets of scalp that the baseline brought in
+        inner = _major_parts(ndimage.binary_erosion(mask, iterations=(steps + 1) // 2, border_value=1))
+        mask &= ndimage.binary_dilation(inner, np.ones((3, 3, 3), bool), iterations=(steps + 1) // 2)
     if not mask.any():
         raise FibreError(f"{scan.name}: no tissue stands out from the background; give a mask.")
     return MaskRegion(scan.grid, np.ascontiguousarray(mask))
