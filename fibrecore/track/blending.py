@@ -16,7 +16,9 @@ _PX, _PY, _PZ, _KX, _KY, _KZ, _KK, _BX, _BY, _BZ, _CLOSEST = (row * LANES for ro
 _DX, _DY, _DZ, _GU, _GV, _GW, _SUPPORT, _TISSUE, _ANISOTROPY, WORK_SIZE = (row * LANES for row in range(25, 35))
 
 # The weight of the heading beside that of the peaks, which keeps a lone stray peak from steering.
-_INERTIA = 0.1
+_INERTIA = 0.06
+# The cosine of the angle from the heading at which a peak's weight has fallen to zero.
+_CONE = np.float32(np.cos(np.radians(52)))
 _LEAST_SUPPORT = np.float32(0.1)
 _f, _u = np.float32, np.uint64
 
@@ -35,9 +37,10 @@ class PeakTable(NamedTuple):
 
 
 class Rules(NamedTuple):
-    """`step` and `edge_push` are in mm. `cone` and `turn` are cosines: of the widest angle from the heading to a peak
-    that counts, and of the most that one step turns. A streamline crosses `coast` steps without support. Each side of
-    a seed has up to `arms` branches."""
+    """`step` and `edge_push` are in mm. `cone` and `turn` are cosines: of the bend limit over a voxel, and over a step.
+
+    A streamline crosses `coast` steps without support. Each side of a seed has up to `arms` branches.
+    """
 
     smooth: bool
     use_curvature: bool
@@ -65,7 +68,7 @@ def steer(
     """Turn each lane's heading H to the direction half a step ahead of X, Y, Z. FOUND says if the data gave one."""
     ni, nj, nk = rows.shape
     flat_rows, peaks, bends = rows.reshape(-1), table.peaks.reshape(-1), table.bends.reshape(-1)
-    width, step, cone = 4 * table.peaks.shape[1], _f(rules.step), _f(rules.cone)
+    width, step = 4 * table.peaks.shape[1], _f(rules.step)
     half, top_u, top_v, top_w = _f(rules.step / 2), _f(ni - 1.001), _f(nj - 1.001), _f(nk - 1.001)
     for lane in range(LANES):
         x, y = work[X + lane] + half * work[HX + lane], work[Y + lane] + half * work[HY + lane]
@@ -121,7 +124,7 @@ def steer(
                 abs(_f(1) - b - work[_V + lane]),
                 abs(_f(1) - c - work[_W + lane]),
             )
-            weight, fit = wu * wv * ww, max(work[_CLOSEST + lane] - cone, _f(0))
+            weight, fit = wu * wv * ww, max(work[_CLOSEST + lane] - _CONE, _f(0))
             pull, counted = weight * fit * fit, _f(1) if fit > 0 else _f(0)
             work[_DX + lane] += pull * work[_BX + lane]
             work[_DY + lane] += pull * work[_BY + lane]
@@ -141,7 +144,7 @@ def _turn(to_voxel: Matrix, rules: Rules, work: np.ndarray) -> None:
     """From the sums over the eight voxels to the new headings."""
     m = to_voxel
     transposed = (m[0][0], m[1][0], m[2][0], 0.0), (m[0][1], m[1][1], m[2][1], 0.0), (m[0][2], m[1][2], m[2][2], 0.0)
-    inertia, edge_push = _f(_INERTIA * (1 - rules.cone) ** 2), _f(rules.edge_push)
+    inertia, edge_push = _f(_INERTIA * (1 - _CONE) ** 2), _f(rules.edge_push)
     fa_limit, turn, widest = _f(rules.fa_limit), _f(rules.turn), _f(1 - rules.turn**2)
     for lane in range(LANES):
         hx, hy, hz = work[HX + lane], work[HY + lane], work[HZ + lane]

@@ -23,8 +23,7 @@ from fibrecore.track.shapes import Regions, as_regions
 
 _ARMS = 8
 _USUAL_TURN = np.radians(45)
-_BLEND_CONE = np.radians(45)
-_EDGE_PUSH = 0.7
+_EDGE_PUSH = 0.7  # voxels
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -158,15 +157,14 @@ def _rules(domain: Domain, table: PeakTable, parameters: TrackParameters) -> Rul
     step, radius, fa_limit = parameters.step, parameters.min_radius, parameters.min_fa
     shortest, longest = parameters.min_length, parameters.max_length
     assert step and radius and longest and shortest is not None and fa_limit is not None
-    smooth = parameters.integrator == "smooth"
     cone = min(domain.voxel / radius, np.radians(85))
     return Rules(
-        smooth=smooth,
+        smooth=parameters.integrator == "smooth",
         use_curvature=parameters.use_curvature and len(table.bends) > 0,
         edge_push=_EDGE_PUSH * domain.voxel * parameters.follow_edges,
         step=step,
         fa_limit=fa_limit,
-        cone=float(np.cos(_BLEND_CONE if smooth else cone)),
+        cone=float(np.cos(cone)),
         turn=float(np.cos(min(step / radius, np.pi / 2))),
         coast=round(domain.voxel / step),
         fewest_steps=max(1, int(np.ceil(shortest / step))),
