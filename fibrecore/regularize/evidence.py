@@ -17,13 +17,15 @@ BLOCK = 1024
 
 _CALIBRATION_VOXELS = 3000
 # High degrees are the noisiest, and 100 labels cannot match them closely.
-_TAPER = 0.01
+_TAPER = 0.005
 _POOL_WIDTH = 0.7
 # Neighbours that differ by more than this many noise variances are across a border.
-_POOL_TOLERANCE = 10.0
+_POOL_TOLERANCE = 20.0
 # A tensor this many times as flat as is usual in the scan is read as a crossing.
-_UNUSUAL_FLATNESS = 3.0
-_FIT_STEPS = 6
+_UNUSUAL_FLATNESS = 3.3
+_FIT_STEPS = 10
+# Data this noisy pull half as hard as clean data.
+_DOUBTFUL_NOISE = 0.45
 # Lobes start as cos²⁴, which falls to this height at 15°.
 _START_HEIGHT = 0.435
 
@@ -74,7 +76,7 @@ class Evidence:
     ) -> None:
         self.responses = calibration.responses(hemisphere(labels).directions)
         self._transposed = np.ascontiguousarray(self.responses.T)
-        self._rate = (1 / np.maximum(strength, 1))[:, None]
+        self._rate = 1 / (1 + (calibration.noise / _DOUBTFUL_NOISE) ** 4) / np.maximum(strength, 1)[:, None]
         measured = calibration.signatures(field.coefficients)
         self.signatures = np.empty_like(measured)
         self.start = np.empty((len(measured), labels), np.float32)

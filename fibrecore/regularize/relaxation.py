@@ -26,13 +26,13 @@ from fibrecore.regularize.support import Columns
 from fibrecore.regularize.table import Table
 
 _ORDER = 8
-_OUTPUT_TAPER = 0.002
+_OUTPUT_TAPER = 0.001
 _MARGIN_VOXELS = 2
 # The share of the measurement's own lobes in what a voxel offers its neighbours. It makes the iteration settle.
-_TIE = 0.3
+_TIE = 0.35
 # Variances in rad² by which confidence is spread over nearby labels before support, and support after.
 _SPREAD_BEFORE = 0.007
-_SPREAD_AFTER = 0.007
+_SPREAD_AFTER = 0.012
 _CONTRAST = 1.4
 # Lets the data revive a label that has no support.
 _LEAST_SUPPORT = 0.01
