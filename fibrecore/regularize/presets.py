@@ -63,12 +63,12 @@ def save_preset(parameters: Parameters, name: str) -> Path:
     return path
 
 
-def is_saved(kind: type[Parameters], name: str) -> bool:
-    return name not in _built_in(kind) and name in preset_names(kind)
+def is_built_in(kind: type[Parameters], name: str) -> bool:
+    return name in _built_in(kind)
 
 
 def delete_preset(kind: type[Parameters], name: str) -> None:
-    if not is_saved(kind, name):
+    if is_built_in(kind, name) or name not in preset_names(kind):
         raise FibreError(f"There is no saved preset {name!r}.")
     _path(kind, name).unlink()
 

@@ -69,7 +69,7 @@ def relax(
     require_memory(
         28 * parameters.labels * len(field.voxels), "Regularizing", "Use fewer labels, a box or a tighter mask."
     )
-    strength, diameters = _by_voxel(field, zones, parameters)
+    strength, diameters = _by_voxel(field, zones, parameters, whole=box is None)
     evidence = Evidence(field, calibration, parameters.labels, strength, parameters.crossings)
     labelling = _Labelling(field, evidence, strength, diameters, model, parameters)
     floor = calibration.peak_floor(parameters.crossings)
@@ -187,14 +187,16 @@ def _around(field: OdfField, box: Region) -> tuple[OdfField, np.ndarray]:
     return field.within(ndimage.maximum_filter(inside, 2 * _MARGIN_VOXELS + 1)), inside
 
 
-def _by_voxel(field: OdfField, zones: Sequence[Zone], parameters: RelaxationParameters) -> tuple[np.ndarray, ...]:
+def _by_voxel(
+    field: OdfField, zones: Sequence[Zone], parameters: RelaxationParameters, *, whole: bool
+) -> tuple[np.ndarray, ...]:
     strength = np.full(len(field.voxels), parameters.strength, np.float32)
     diameters = np.full(len(field.voxels), parameters.neighbourhood)
     for number, zone in enumerate(zones, 1):
         given = {"strength": zone.strength, "neighbourhood": zone.neighbourhood}
         own = parameters.from_dict(parameters.to_dict() | {name: v for name, v in given.items() if v is not None})
         inside = zone.region.mask_on(field.grid)[field.mask]
-        if not inside.any():
-            warn(f"Zone {number} holds none of the voxels being regularized.")
+        if whole and not inside.any():
+            warn(f"Zone {number} holds none of the ODFs, so it changes nothing.")
         strength[inside], diameters[inside] = own.strength, own.neighbourhood
     return strength, diameters
