@@ -6,6 +6,7 @@ from fibrecore.orientation_space.geometry import Links, Space
 from fibrecore.parallel import kernel, map_blocks
 
 _BLOCK = 4096
+_TILE = 32
 
 
 class TotalVariationFlow:
@@ -56,29 +57,42 @@ def spatial_roughness(space: Space, values: np.ndarray) -> float:
 
 
 @kernel
+def _load_tile(values: np.ndarray, first: int, stop: int, tile: np.ndarray) -> None:
+    """Turns some rows on their side, so that sums over the sphere's irregular links vectorise across voxels."""
+    for lane in range(min(_TILE, stop - first)):
+        row = values[first + lane]
+        for i in range(len(row)):
+            tile[i, lane] = row[i]
+
+
+@kernel
 def _conductance(
     values: np.ndarray, links: Links, softness: float, start: int, stop: int, conductance: np.ndarray
 ) -> np.ndarray:
     """Writes 1/√(|∇u|² + ε²) and returns the sum of |∇u| for each orientation."""
     count = values.shape[1]
-    adjacent, weights = links.orientations, links.orientation_weights
-    squares, sums = np.empty(count, np.float32), np.zeros(count)
-    for row in range(start, stop):
-        own, out = values[row], conductance[row]
+    tile, angular = np.zeros((count, _TILE), np.float32), np.empty((count, _TILE), np.float32)
+    squares, sums = np.empty(count, np.float32), np.zeros(count, np.float32)
+    for first in range(start, stop, _TILE):
+        _load_tile(values, first, stop, tile)
+        angular[:] = 0
         for i in range(count):
-            total = np.float32(0)
-            for k in range(adjacent.shape[1]):
-                difference = own[adjacent[i, k]] - own[i]
-                total += weights[i, k] * difference * difference
-            squares[i] = total
-        for side in range(6):
-            other, weight = values[links.voxels[row, side]], links.voxel_weights[side]
+            for k in range(links.orientations.shape[1]):
+                j, weight = links.orientations[i, k], links.orientation_weights[i, k]
+                for lane in range(_TILE if weight else 0):
+                    angular[i, lane] += weight * (tile[j, lane] - tile[i, lane]) * (tile[j, lane] - tile[i, lane])
+        for row in range(first, min(first + _TILE, stop)):
+            own, out = values[row], conductance[row]
             for i in range(count):
-                squares[i] += weight * (other[i] - own[i]) * (other[i] - own[i])
-        for i in range(count):
-            square = np.float32(0.5) * squares[i]
-            sums[i] += np.sqrt(square)
-            out[i] = np.float32(1) / np.sqrt(square + softness * softness)
+                squares[i] = angular[i, np.uintp(row - first)]
+            for side in range(6):
+                other, weight = values[links.voxels[row, side]], links.voxel_weights[side]
+                for i in range(count):
+                    squares[i] += weight * (other[i] - own[i]) * (other[i] - own[i])
+            for i in range(count):
+                square = np.float32(0.5) * squares[i]
+                sums[i] += np.sqrt(square)
+                out[i] = np.float32(1) / np.sqrt(square + softness * softness)
     return sums
 
 
@@ -87,20 +101,25 @@ def _exchange(
     values: np.ndarray, conductance: np.ndarray, links: Links, step: float, start: int, stop: int, result: np.ndarray
 ) -> None:
     count = values.shape[1]
-    adjacent, weights = links.orientations, links.orientation_weights
-    inflow = np.empty(count, np.float32)
-    for row in range(start, stop):
-        own, own_ease, out = values[row], conductance[row], result[row]
+    tile, ease = np.zeros((count, _TILE), np.float32), np.zeros((count, _TILE), np.float32)
+    angular, inflow = np.empty((count, _TILE), np.float32), np.empty(count, np.float32)
+    for first in range(start, stop, _TILE):
+        _load_tile(values, first, stop, tile)
+        _load_tile(conductance, first, stop, ease)
+        angular[:] = 0
         for i in range(count):
-            total = np.float32(0)
-            for k in range(adjacent.shape[1]):
-                j = adjacent[i, k]
-                total += weights[i, k] * (own_ease[i] + own_ease[j]) * (own[j] - own[i])
-            inflow[i] = total
-        for side in range(6):
-            beside, weight = links.voxels[row, side], links.voxel_weights[side]
-            other, other_ease = values[beside], conductance[beside]
+            for k in range(links.orientations.shape[1]):
+                j, weight = links.orientations[i, k], links.orientation_weights[i, k]
+                for lane in range(_TILE if weight else 0):
+                    angular[i, lane] += weight * (ease[i, lane] + ease[j, lane]) * (tile[j, lane] - tile[i, lane])
+        for row in range(first, min(first + _TILE, stop)):
+            own, own_ease, out = values[row], conductance[row], result[row]
             for i in range(count):
-                inflow[i] += weight * (own_ease[i] + other_ease[i]) * (other[i] - own[i])
-        for i in range(count):
-            out[i] = own[i] + np.float32(0.5) * step * inflow[i]
+                inflow[i] = angular[i, np.uintp(row - first)]
+            for side in range(6):
+                beside, weight = links.voxels[row, side], links.voxel_weights[side]
+                other, other_ease = values[beside], conductance[beside]
+                for i in range(count):
+                    inflow[i] += weight * (own_ease[i] + other_ease[i]) * (other[i] - own[i])
+            for i in range(count):
+                out[i] = own[i] + np.float32(0.5) * step * inflow[i]

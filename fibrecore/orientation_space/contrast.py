@@ -1,0 +1,114 @@
+"""The image that is segmented: near one where a fibre runs through a position in an orientation, else near zero."""
+
+import dataclasses
+
+import numpy as np
+from scipy import ndimage
+
+from fibrecore.errors import FibreError
+from fibrecore.model import harmonics
+from fibrecore.model.odf import OdfField
+from fibrecore.model.sphere import hemisphere
+from fibrecore.orientation_space.geometry import FACE_OFFSETS, Space
+from fibrecore.orientation_space.lines import aligned, sweeps
+from fibrecore.orientation_space.lobes import fit_fibres, single_fibre_gains
+from fibrecore.parallel import kernel, map_blocks
+
+_SHADING_MM = 12.0
+_FAINTEST = 0.25
+_DICTIONARY = 300
+_ALIGNMENTS = 2
+_LOBE = 17.0
+_FILL_GAIN = 1.1  # brings the border of a bundle to where it fills half a voxel
+_DARK, _BRIGHT = 0.15, 0.85
+
+
+def fibre_image(field: OdfField, space: Space) -> tuple[Space, np.ndarray]:
+    """The part of `space` at or beside fibres, and the image on it, (rows, orientations) float32."""
+    degree = harmonics.degrees(field.order)
+    if not np.abs(field.coefficients[:, degree == 2]).max(initial=0) > 1e-4 * field.coefficients[:, 0].max(initial=0):
+        raise FibreError("There is no signal to segment: no ODF of this field has a lobe.")
+    coefficients = _without_shading(_blurred(field.coefficients, space), space)
+    clearest = _clearest(coefficients, space)
+    # Three fibres at right angles have no second degree, so the fourth counts too.
+    shaped = (degree == 2) | (degree == 4)
+    strength = np.linalg.norm(coefficients[:, shaped], axis=1) / np.linalg.norm(clearest[:, shaped], axis=1).mean()
+    near = ndimage.binary_dilation(space.to_image(strength > _FAINTEST).data) & space.mask
+    kept = coefficients[near[space.mask]]
+    space = dataclasses.replace(space, mask=near)
+
+    dictionary = hemisphere(_DICTIONARY).directions
+    fibres = fit_fibres(kept, single_fibre_gains(clearest, field.order), field.order, dictionary)
+    directions = dictionary.astype(np.float32)[fibres.orientations]
+    for _ in range(_ALIGNMENTS):
+        directions = aligned(space, directions, fibres.weights)
+    directions = sweeps(space, directions, fibres.weights)
+    image = np.empty(space.shape, np.float32)
+    samples = np.ascontiguousarray(space.directions.T, np.float32)
+    width = np.float32(np.sin(np.radians(_LOBE)) ** 2)
+    map_blocks(lambda b: _draw(directions[b], fibres.weights[b], samples, width, _FILL_GAIN = 1.1  # brings the border of a bundle to where it fills half a voxel
+_DARK, _BRIGHT, image[b]), len(image), 8192)
+    return space, image
+
+
+def _without_shading(coefficients: np.ndarray, space: Space) -> np.ndarray:
+    """ODFs over the size of those in the white matter around them, since deconvolution keeps the coil's shading."""
+    size = coefficients[:, 0].clip(0)
+    weight = (np.linalg.norm(coefficients[:, 1:6], axis=1) / (size + 0.05 * size.mean() + 1e-30)).clip(0, 2.5) ** 4
+    typical = np.average(size, weights=weight)
+    if not typical > 0:
+        return coefficients
+    sigma = _SHADING_MM / space.grid.voxel_size
+    total, weights = (
+        ndimage.gaussian_filter(space.to_image(rows).data, sigma, truncate=3)[space.mask]
+        for rows in (weight * size, weight)
+    )
+    # Far from any fibre the typical size takes over, or noise would be raised to a fibre's level.
+    prior = 0.002 * np.average(weight, weights=weight)
+    return (coefficients * ((weights + prior) / (total + prior * typical))[:, None]).astype(np.float32)
+
+
+def _clearest(coefficients: np.ndarray, space: Space) -> np.ndarray:
+    """The hundredth of the ODFs that are most like one full fibre. The mask's rim, often bright noise, comes last."""
+    deep = ndimage.binary_erosion(space.mask, iterations=2, border_value=1)[space.mask]
+    clarity = np.linalg.norm(coefficients[:, 1:6], axis=1) * np.where(deep, 1, 0.6)
+    return coefficients[np.argsort(-clarity, kind="stable")[: np.clip(len(clarity) // 100, 10, 1000)]]
+
+
+def _blurred(rows: np.ndarray, space: Space) -> np.ndarray:
+    """Binomial blur of about 0.7 voxel, less along thick slices. Nothing crosses the edge of the mask."""
+    neighbours = space.neighbours(FACE_OFFSETS)
+    shares = 0.25 * np.minimum(np.median(space.grid.voxel_size) / space.grid.voxel_size, 1) ** 2
+    for axis, share in enumerate(shares.tolist()):
+        rows = (1 - 2 * share) * rows + share * (rows[neighbours[:, 2 * axis]] + rows[neighbours[:, 2 * axis + 1]])
+    return rows
+
+
+@kernel
+def _draw(
+    directions: np.ndarray, weights: np.ndarray, samples: np.ndarray, width: float, dark: float, bright: float, image: np.ndarray
+) -> None:
+    """A narrow lobe a fibre, scaled so that the highest tells how much of the voxel all its fibres fill."""
+    one, zero = np.float32(1), np.float32(0)
+    nearness = np.empty(image.shape[1], np.float32)
+    for row in range(len(image)):
+        values = image[row]
+        values[:] = 0
+        for fibre in range(3):
+            nearness[:] = 0
+            for part in range(3):
+                x, y, z = directions[row, fibre, part, 0], directions[row, fibre, part, 1], directions[row, fibre, part, 2]
+                for i in range(len(values)):
+                    cosine = x * samples[0, i] + y * samples[1, i] + z * samples[2, i]
+                    nearness[i] = max(nearness[i], cosine * cosine)
+            weight = weights[row, fibre]
+            for i in range(len(values)):
+                likeness = max(one - (one - nearness[i]) / width, zero)
+                values[i] += weight * likeness * likeness
+        top = np.float32(1e-6)
+        for i in range(len(values)):
+            top = max(top, values[i])
+        scale = np.float32(min(_FILL_GAIN * (weights[row, 0] + weights[row, 1] + weights[row, 2] - 1) + 1, 1.0) / top)
+        low, gain = np.float32(dark), np.float32(1 / (bright - dark))
+        for i in range(len(values)):
+            values[i] = min(max((values[i] * scale - low) * gain, zero), one)
