@@ -42,13 +42,18 @@ def fibre_image(field: OdfField, space: Space) -> tuple[Space, np.ndarray]:
     directions = dictionary.astype(np.float32)[fibres.orientations]
     for _ in range(_ALIGNMENTS):
         directions = aligned(space, directions, fibres.weights)
-    directions = sweeps(space, directions, fibres.weights)
+    return space, _drawn(space, sweeps(space, directions, fibres.weights), fibres.weights)
+
+
+def _drawn(space: Space, directions: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """A narrow lobe a fibre. The highest tells how full the voxel is, so a crossing is as bright as the rest."""
     image = np.empty(space.shape, np.float32)
     samples = np.ascontiguousarray(space.directions.T, np.float32)
-    width = np.float32(np.sin(np.radians(_LOBE)) ** 2)
-    map_blocks(lambda b: _draw(directions[b], fibres.weights[b], samples, width, _FILL_GAIN = 1.1  # brings the border of a bundle to where it fills half a voxel
-_DARK, _BRIGHT, image[b]), len(image), 8192)
-    return space, image
+    spacing = np.degrees(space.spacings[3] / space.radian_length)
+    width = np.float32(np.sin(np.radians(max(_LOBE, _LOBE * spacing / 10))) ** 2)
+    fill = (_FILL_GAIN * (weights.sum(1) - 1) + 1).clip(0, 1)
+    map_blocks(lambda b: _draw(directions[b], weights[b], fill[b], samples, width, image[b]), len(image), 8192)
+    return image
 
 
 def _without_shading(coefficients: np.ndarray, space: Space) -> np.ndarray:
@@ -86,18 +91,20 @@ def _blurred(rows: np.ndarray, space: Space) -> np.ndarray:
 
 @kernel
 def _draw(
-    directions: np.ndarray, weights: np.ndarray, samples: np.ndarray, width: float, dark: float, bright: float, image: np.ndarray
+    directions: np.ndarray, weights: np.ndarray, fill: np.ndarray, samples: np.ndarray, width: float, image: np.ndarray
 ) -> None:
-    """A narrow lobe a fibre, scaled so that the highest tells how much of the voxel all its fibres fill."""
     one, zero = np.float32(1), np.float32(0)
+    dark, gain = np.float32(_DARK), np.float32(1 / (_BRIGHT - _DARK))
     nearness = np.empty(image.shape[1], np.float32)
     for row in range(len(image)):
         values = image[row]
         values[:] = 0
-        for fibre in range(3):
+        if fill[row] <= dark:
+            continue
+        for fibre in range(weights.shape[1]):
             nearness[:] = 0
-            for part in range(3):
-                x, y, z = directions[row, fibre, part, 0], directions[row, fibre, part, 1], directions[row, fibre, part, 2]
+            for part in directions[row, fibre]:
+                x, y, z = part[0], part[1], part[2]
                 for i in range(len(values)):
                     cosine = x * samples[0, i] + y * samples[1, i] + z * samples[2, i]
                     nearness[i] = max(nearness[i], cosine * cosine)
@@ -108,7 +115,6 @@ def _draw(
         top = np.float32(1e-6)
         for i in range(len(values)):
             top = max(top, values[i])
-        scale = np.float32(min(_FILL_GAIN * (weights[row, 0] + weights[row, 1] + weights[row, 2] - 1) + 1, 1.0) / top)
-        low, gain = np.float32(dark), np.float32(1 / (bright - dark))
+        scale = fill[row] / top
         for i in range(len(values)):
-            values[i] = min(max((values[i] * scale - low) * gain, zero), one)
+            values[i] = min(max((values[i] * scale - dark) * gain, zero), one)

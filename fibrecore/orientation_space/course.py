@@ -1,4 +1,4 @@
-"""Keeps a front from doubling back along the fibres, which is how it slips from one bundle into another that joins it."""
+"""Keeps a front from doubling back along the fibres, which is how it slips into a bundle that joins its own."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ _SIDEWAYS = 0.35
 class Course:
     """For each node inside: which way along its orientation the front was heading, and how far it had gone back.
 
-    Both are one number, heading × (1 + mm). Nodes of the start, and those abreast of it, have zero: either way is ahead.
+    Both are one number, heading × (1 + mm). It is zero in the start and abreast of it, where either way is ahead.
     """
 
     def __init__(self, space: Space, backtrack: float) -> None:
