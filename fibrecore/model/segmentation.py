@@ -27,4 +27,4 @@ class Segmentation(MaskRegion):
     history: tuple[Step, ...] = ()
 
     def summary(self) -> str:
-        return f"{self.volume_ml:.3g} ml, mean FA {self.mean_fa:.2f}, {self.state}"
+        return f"{self.volume_ml:.3g} ml, mean FA {self.mean_fa:.2f}"

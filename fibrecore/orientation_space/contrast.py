@@ -76,8 +76,10 @@ def _without_shading(coefficients: np.ndarray, space: Space) -> np.ndarray:
 def _clearest(coefficients: np.ndarray, space: Space) -> np.ndarray:
     """The hundredth of the ODFs that are most like one full fibre. The mask's rim, often bright noise, comes last."""
     deep = ndimage.binary_erosion(space.mask, iterations=2, border_value=1)[space.mask]
-    clarity = np.linalg.norm(coefficients[:, 1:6], axis=1) * np.where(deep, 1, 0.6)
-    return coefficients[np.argsort(-clarity, kind="stable")[: np.clip(len(clarity) // 100, 10, 1000)]]
+    excess = np.maximum(coefficients[:, 0], 1)
+    clarity = np.linalg.norm(coefficients[:, 1:6], axis=1) / excess * np.where(deep, 1, 0.6)
+    best = np.argsort(-clarity, kind="stable")[: np.clip(len(clarity) // 100, 10, 1000)]
+    return coefficients[best] / excess[best, None]
 
 
 def _blurred(rows: np.ndarray, space: Space) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The fibre image of a field at several scales of total-variation flow."""
 
+import threading
 import weakref
 from dataclasses import dataclass
 
@@ -41,6 +42,7 @@ class ScaleSpace:
         return self.space.to_image(image.max(1, initial=0) / np.float32(LEVELS))
 
 
+_building = threading.Lock()
 _latest: weakref.WeakKeyDictionary[OdfField, tuple[ScaleParameters, ScaleSpace]] = weakref.WeakKeyDictionary()
 
 
@@ -48,13 +50,15 @@ def scale_space(field: OdfField, parameters: ScaleParameters | None = None) -> S
     """The last one built is kept while its field lives, since every further bundle and preview needs it again."""
     given = parameters or ScaleParameters()
     parameters = ScaleParameters(**{spec.name: getattr(given, spec.name) for spec in ScaleParameters.specifications()})
-    known = _latest.get(field)
-    if known is not None and known[0] == parameters:
-        return known[1]
-    _latest.clear()
-    built = _build(field, parameters)
-    _latest[field] = parameters, built
-    return built
+    while not _building.acquire(timeout=0.05):
+        report()  # waiting for another thread can be cancelled too
+    try:
+        if field not in _latest or _latest[field][0] != parameters:
+            _latest.clear()
+            _latest[field] = parameters, _build(field, parameters)
+        return _latest[field][1]
+    finally:
+        _building.release()
 
 
 def _build(field: OdfField, parameters: ScaleParameters) -> ScaleSpace:

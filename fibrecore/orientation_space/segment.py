@@ -15,9 +15,9 @@ from fibrecore.model.tractogram import Tractogram
 from fibrecore.orientation_space import starts
 from fibrecore.orientation_space.chan_vese import Contour
 from fibrecore.orientation_space.front import Front
+from fibrecore.orientation_space.projection import project_front
 from fibrecore.orientation_space.scales import ScaleSpace, scale_space
 from fibrecore.orientation_space.settings import SegmentParameters
-from fibrecore.orientation_space.surface import zero_surface
 from fibrecore.progress import report, warn
 
 _PREVIEW_SECONDS = 0.15
@@ -40,8 +40,7 @@ def segment_bundle(
     _check_start(field, start, parameters)
     growth = _Growth(field, scale_space(field, parameters), parameters)
     space, axis, angle = growth.scales.space, parameters.cone_axis, parameters.cone_angle
-    allowed = np.ones(space.count, bool) if axis is None or angle is None else space.angles_to(axis) <= angle
-    first = _first_nodes(growth.scales, allowed, start, parameters)
+    first = _first_nodes(growth.scales, start, parameters)
     angles = space.angles_to(first.orientation(space) if axis is None else axis)
 
     cones = (90.0, *_RESCUE_CONES) if angle is None else (angle,)
@@ -103,20 +102,7 @@ class _Growth:
         return volume > self.flood_volume
 
     def snapshot(self, front: Front, state: str, scale: int) -> Snapshot[Segmentation]:
-        space, field = front.space, self.field
-        band, rows = np.flatnonzero(front.projection > -front.width), np.flatnonzero(front.projection > 0)
-        mask = np.zeros(field.grid.shape, bool)
-        where = tuple(space.voxels[rows].T)
-        mask[where] = True
-        result = Segmentation(
-            field.grid,
-            mask,
-            *zero_surface(field.grid, space.voxels[band], front.projection[band]),
-            space.directions[front.level[rows].argmax(1)].astype(np.float32),
-            float(field.anisotropy[field.rows[where]].mean()),
-            state,
-            (*field.history, Step("segment_bundle", self.parameters.to_dict())),
-        )
+        result = project_front(self.field, front, state, Step("segment_bundle", self.parameters.to_dict()))
         # How many steps are left is unknown, so progress is counted in scales.
         done = self.parameters.scales - scale - (state == "growing")
         return Snapshot(result, done, self.parameters.scales, {"volume (ml)": result.volume_ml, "steps": self._steps})
@@ -133,13 +119,12 @@ def _check_start(field: OdfField, start: Region | Tractogram | None, parameters:
         raise FibreError(f"The seed has no signal: ({where}) mm is outside the image.")
 
 
-def _first_nodes(
-    scales: ScaleSpace, allowed: np.ndarray, start: Region | Tractogram | None, parameters: SegmentParameters
-) -> starts.Start:
+def _first_nodes(scales: ScaleSpace, start: Region | Tractogram | None, parameters: SegmentParameters) -> starts.Start:
+    allowed = parameters.allowed(scales.space)
     if isinstance(start, Tractogram):
         return starts.from_tracts(scales, allowed, start)
     if parameters.threshold is not None:
-        return starts.from_threshold(scales, allowed, parameters.threshold, start)
+        return starts.from_threshold(scales, allowed, parameters.threshold, parameters.start_scale, start)
     if start is not None:
         return starts.from_region(scales, allowed, start)
     assert parameters.seed is not None

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from fibrecore.errors import FibreError
 from fibrecore.model.sphere import unit
+from fibrecore.orientation_space.geometry import Space
 from fibrecore.orientation_space.scales import ScaleParameters
 from fibrecore.parameters import parameter
 
@@ -20,8 +21,7 @@ class GrowthParameters(ScaleParameters):
     smoothness: float = parameter(
         0.6,
         "Smoothness",
-        "The weight of mean curvature against the image. Higher closes thin leaks and loses thin branches.",
-        unit="voxels",
+        "The weight of mean curvature against the image, in voxels. Higher closes leaks and loses thin branches.",
         low=0,
         high=4,
     )
@@ -72,7 +72,14 @@ class SegmentParameters(GrowthParameters):
     seed_dy: float = _component("Seed dy", "The orientation of the lobe to start from.")
     seed_dz: float = _component("Seed dz", "The orientation of the lobe to start from.")
     threshold: float | None = parameter(
-        None, "Threshold", "Start from the main parts of the smoothest scale above this intensity.", low=0.01, high=0.99
+        None, "Threshold", "Start from the main parts of the image above this intensity.", low=0.01, high=0.99
+    )
+    threshold_scale: int | None = parameter(
+        None,
+        "Threshold scale",
+        "The scale that is thresholded: 0 is the finest; the smoothest if not set.",
+        low=0,
+        high=5,
     )
     cone_x: float = _component("Cone x", "The cone's axis; if it is zero, the start's main orientation.")
     cone_y: float = _component("Cone y", "The cone's axis; if it is zero, the start's main orientation.")
@@ -105,6 +112,17 @@ class SegmentParameters(GrowthParameters):
         if None in position:
             raise FibreError("A seed needs all of seed_x, seed_y and seed_z.")
         return np.array(position), np.array(_orientation([self.seed_dx, self.seed_dy, self.seed_dz], "seed"))
+
+    @property
+    def start_scale(self) -> int:
+        smoothest = self.scales - 1
+        return smoothest if self.threshold_scale is None else min(self.threshold_scale, smoothest)
+
+    def allowed(self, space: Space) -> np.ndarray:
+        """The orientations in the cone; all of them while its axis waits for the start."""
+        if self.cone_axis is None or self.cone_angle is None:
+            return np.ones(space.count, bool)
+        return space.angles_to(self.cone_axis) <= self.cone_angle
 
     @property
     def cone_axis(self) -> np.ndarray | None:

@@ -75,17 +75,20 @@ def from_tracts(scales: ScaleSpace, allowed: np.ndarray, tracts: Tractogram) -> 
     return _bright_part(rows, scales.images[0][rows] * (followed & allowed), "The start tract")
 
 
-def from_threshold(scales: ScaleSpace, allowed: np.ndarray, threshold: float, region: Region | None = None) -> Start:
-    """What lies above `threshold` at the smoothest scale: the largest part, and any that are half as large."""
+def from_threshold(
+    scales: ScaleSpace, allowed: np.ndarray, threshold: float, scale: int, region: Region | None
+) -> Start:
+    """What lies above `threshold` at a scale: the largest part, and any that are half as large."""
     space = scales.space
-    above = scales.projection(-1, allowed).data > threshold
+    above = scales.projection(scale, allowed).data > threshold
     labels, count = ndimage.label(above if region is None else above & region.mask_on(space.grid))
     if not count:
         raise FibreError(f"The start has no signal: nothing reaches the threshold of {threshold:g}; lower it.")
-    sizes = np.bincount(labels.ravel())
+    # Bulk counts, not extent: the edge of a brain mask often holds a wide sheet of bright noise.
+    sizes = np.bincount(labels.ravel(), ndimage.uniform_filter(above.astype(np.float32), 3).ravel() ** 3)
     sizes[0] = 0
     rows = np.flatnonzero((sizes >= _MAIN_PART * sizes.max())[labels[space.mask]])
-    return Start(rows, (scales.images[-1][rows] / np.float32(LEVELS) > threshold) & allowed)
+    return Start(rows, (scales.images[scale][rows] / np.float32(LEVELS) > threshold) & allowed)
 
 
 def _bright_part(rows: np.ndarray, values: np.ndarray, subject: str) -> Start:

@@ -1,0 +1,1 @@
+"""Segment bundles in position-orientation space."""
