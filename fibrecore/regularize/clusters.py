@@ -24,7 +24,7 @@ _WORST = 3.0
 @dataclass(frozen=True, kw_only=True)
 class ClusterParameters(Parameters):
     tolerance: float = parameter(
-        12.0,
+        10.0,
         "Tolerance",
         "Two groups join if, along their border, peaks differ from each other's osculating object by less on average.",
         unit="°",

@@ -89,7 +89,7 @@ class HelixClasses:
             (torsion[bent] / self.max_torsion + 1) / 2 * self.shape[1],
             np.rint(np.arctan2(across[1], across[0]) / (2 * np.pi) * self.shape[2]) % self.shape[2],
         )
-        found = np.zeros(curvature.shape, np.uint8)
+        found = np.zeros(curvature.shape, np.int16)
         found[bent] = 1 + np.ravel_multi_index(tuple(part.astype(int) for part in index), self.shape, mode="clip")
         return found
 

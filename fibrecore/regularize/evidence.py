@@ -24,6 +24,8 @@ _POOL_TOLERANCE = 20.0
 # A tensor this many times as flat as is usual in the scan is read as a crossing.
 _UNUSUAL_FLATNESS = 3.3
 _FIT_STEPS = 10
+# A tensor of flatness f starts with this times f², if that is more: a full disc from f = 0.5.
+_DISC = 4.0
 # Data this noisy pull half as hard as clean data.
 _DOUBTFUL_NOISE = 0.45
 # Lobes start as cos²⁴, which falls to this height at 15°.
@@ -54,7 +56,7 @@ class Calibration:
 
     def peak_floor(self, crossings: float) -> float:
         """The share of the largest lobe that noise or ordinary dispersion can reach."""
-        usual = 0.1 + 0.4 * self.noise if self.flatness is None else 0.1 + 1.2 * self.flatness
+        usual = 0.11 + 0.18 * self.noise if self.flatness is None else 0.1 + 1.2 * self.flatness
         return float(np.clip(usual / np.sqrt(crossings), 0.1, 0.8))
 
 
@@ -83,11 +85,11 @@ class Evidence:
         power = _sharpening(calibration)
 
         def prepare(block: slice) -> None:
-            signatures = _pooled(field, measured, block, calibration.noise, strength[block])
+            signatures = shapes = _pooled(field, measured, block, calibration.noise, strength[block])
             if calibration.flatness is not None:
-                signatures = _without_usual_flatness(signatures, _UNUSUAL_FLATNESS * calibration.flatness / crossings)
+                signatures, shapes = _read_tensors(signatures, _UNUSUAL_FLATNESS * calibration.flatness / crossings)
             self.signatures[block] = signatures
-            self.start[block] = lobes(signatures @ self._transposed, power) * _length(signatures)
+            self.start[block] = lobes(shapes @ self._transposed, power) * lengths(signatures)
 
         map_blocks(prepare, len(measured), BLOCK)
 
@@ -98,15 +100,15 @@ class Evidence:
         the context offers, and stopping early leaves the noise unfitted.
         """
         target = self.signatures[block]
-        size, predicted = _length(target), prior @ self.responses
-        reach = _length(predicted) + np.float32(1e-12)
+        size, predicted = lengths(target), prior @ self.responses
+        reach = lengths(predicted) + np.float32(1e-12)
         overlap = np.einsum("ij,ij->i", predicted, target)[:, None] / reach
         # An almost uniform prior predicts almost nothing, and must not be scaled up without bound to make up for it.
         reach = np.maximum(reach, 0.2 * prior.sum(1, keepdims=True))
         confidence = prior * (np.maximum(overlap, 0.3 * size) / reach)
         for _ in range(_FIT_STEPS):
             predicted = confidence @ self.responses
-            step = self._rate[block] / (np.maximum(_length(predicted), size) + np.float32(1e-12))
+            step = self._rate[block] / (np.maximum(lengths(predicted), size) + np.float32(1e-12))
             gain = ((target - predicted) * step) @ self._transposed
             confidence *= np.exp(gain, out=gain)
         return confidence
@@ -121,7 +123,7 @@ def lobes(values: np.ndarray, power: float) -> np.ndarray:
     return values / (values.sum(1, keepdims=True) + np.float32(1e-20))
 
 
-def _length(rows: np.ndarray) -> np.ndarray:
+def lengths(rows: np.ndarray) -> np.ndarray:
     return np.sqrt(np.einsum("ij,ij->i", rows, rows))[:, None]
 
 
@@ -154,16 +156,26 @@ def _tensor_shape(signatures: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     # A unit axis has trace 1, which the deviatoric signature leaves out.
     axis = np.column_stack([x * x - 1 / 3, y * y - 1 / 3, z * z - 1 / 3, x * y, x * z, y * z])
     axis = axis @ np.linalg.pinv(to_elements)
-    axis /= _length(axis)
+    axis /= lengths(axis)
     flatness = (values[:, 1] - values[:, 0]) / np.maximum(values[:, 2] - values[:, 0], 1e-20)
     return flatness, axis * (axis * signatures).sum(1, keepdims=True)
 
 
-def _without_usual_flatness(signatures: np.ndarray, unusual: float) -> np.ndarray:
-    """Dispersion and noise flatten every tensor a little; taken at its word, that would split single fibres."""
+def _read_tensors(signatures: np.ndarray, unusual: float) -> tuple[np.ndarray, np.ndarray]:
+    """The signatures to fit, and those to start from.
+
+    Dispersion and noise flatten every tensor a little; taken at its word, that would split single fibres. A tensor
+    that is really flat starts nearer a disc, because its principal axis lies between the fibres and along neither.
+    """
     flatness, axial = _tensor_shape(signatures)
+    flatness = flatness + 1e-6
     odds = (flatness / unusual) ** 4
-    return (axial + (odds / (1 + odds))[:, None] * (signatures - axial)).astype(np.float32)
+    credit = odds / (1 + odds)
+    share = credit * flatness
+    wanted = np.maximum(share, np.minimum(_DISC * share**2, 1.0))
+    # With eigenvalues 1, f and 0, the flat part is to the axial part as f to 1 − f/2.
+    boost = wanted / (1 - wanted / 2) * (1 - flatness / 2) / flatness
+    return tuple((axial + gain[:, None] * (signatures - axial)).astype(np.float32) for gain in (credit, boost))
 
 
 def _calibrate(field: OdfField) -> Calibration:
@@ -192,7 +204,7 @@ def _fibre_sample(field: OdfField) -> np.ndarray:
     def amplitude(block: slice) -> np.ndarray:
         # Averaging first leaves out voxels that only noise makes anisotropic.
         neighbours = neighbour_rows(field, offsets[:7], block)
-        return _length(weighted_mean(second, neighbours, np.ones(neighbours.shape, np.float32)))[:, 0]
+        return lengths(weighted_mean(second, neighbours, np.ones(neighbours.shape, np.float32)))[:, 0]
 
     weight = np.cumsum(np.concatenate(map_blocks(amplitude, len(second), 16 * BLOCK)).astype(float) ** 3)
     return np.searchsorted(weight, (np.arange(_CALIBRATION_VOXELS) + 0.5) / _CALIBRATION_VOXELS * weight[-1])
@@ -200,7 +212,7 @@ def _fibre_sample(field: OdfField) -> np.ndarray:
 
 def _fibre_gain(coefficients: np.ndarray, order: int) -> np.ndarray:
     """For each anisotropic coefficient, how much of a perfectly sharp fibre the cleanest voxels show."""
-    clean = coefficients[np.argsort(-_length(coefficients[:, 1:6])[:, 0], kind="stable")[: len(coefficients) // 4]]
+    clean = coefficients[np.argsort(-lengths(coefficients[:, 1:6])[:, 0], kind="stable")[: len(coefficients) // 4]]
     axes, _ = harmonic_maxima(clean, 1, 0.0, 20)
     degree = harmonics.degrees(order)
     along = np.bincount(degree, (clean * harmonics.basis(order, axes[:, 0])).mean(0))[degree[1:]]

@@ -19,7 +19,7 @@ from fibrecore.parallel import map_blocks
 from fibrecore.progress import warn
 from fibrecore.reconstruct.maxima import harmonic_maxima
 from fibrecore.reconstruct.peaks import PeakParameters
-from fibrecore.regularize.evidence import BLOCK, Evidence, calibrate, lobes
+from fibrecore.regularize.evidence import BLOCK, Evidence, calibrate, lengths, lobes
 from fibrecore.regularize.lattice import ADJACENT, Lattice, neighbour_rows, weighted_mean
 from fibrecore.regularize.settings import RelaxationParameters, Zone
 from fibrecore.regularize.support import Columns
@@ -131,7 +131,7 @@ class _Labelling:
         if len(self._winners):
             self._columns.store_classes(self._winners)
         supported, changed, mass = np.sum(map_blocks(self._update, count, BLOCK), axis=0)
-        return {"Support": float(supported / max(mass, 1e-20)), "Change": float(changed / max(2 * mass, 1e-20))}
+        return {"Agreement": float(supported / max(mass, 1e-20)), "Change": float(changed / max(2 * mass, 1e-20))}
 
     def _offer(self, block: slice) -> None:
         offered = self._offered[block]
@@ -153,7 +153,9 @@ class _Labelling:
             self._offered[block] = new + _TIE / np.maximum(self._strength[block], 1) * (
                 self._evidence.start[block] - new
             )
-        sums = float(np.vdot(new, support)), float(np.abs(new - old).sum()), float(new.sum())
+        mass = old.sum(1)
+        cosine = np.einsum("ij,ij->i", old, support) / (lengths(old) * lengths(support) + np.float32(1e-20))[:, 0]
+        sums = float(mass @ cosine), float(np.abs(new - old).sum()), float(mass.sum())
         self.confidence[block] = new
         return sums
 

@@ -16,8 +16,8 @@ from fibrecore.regularize.table import GROUP, Table
 class Columns:
     """Confidences stored label by label, in padded columns along one voxel axis.
 
-    A sample then reads the same stretch of memory for a whole run of voxels, which vectorises, and only columns near the
-    mask take any room. Support waits on memory, so values keep the upper 16 of their 32 bits: they are good to 0.4%.
+    A sample then reads one stretch of memory for a whole run of voxels, and only columns near the mask take any room.
+    Support waits on memory, so values keep the upper 16 of their 32 bits, which is good to 0.4%.
     """
 
     def __init__(self, field: MaskedVoxels, labels: int, reach: int) -> None:
@@ -47,9 +47,9 @@ class Columns:
         self._classes[:, self._addresses] = classes.T
 
     def support(self, table: Table, rows: np.ndarray, best_only: bool, out: np.ndarray, winners: np.ndarray) -> None:
-        """Fill `rows` of `out` with the sum over classes, or the best class's support; and of `winners` with that class.
+        """Fill `rows` of `out` with the sum over classes, or with the best class's support.
 
-        `winners` may be empty.
+        `winners` gets that class, unless it is empty.
         """
         rows = rows[np.argsort(self._addresses[rows])]
         wanted = np.full_like(self._rows, -1)
@@ -140,16 +140,18 @@ def _support(
     skip = -np.intp(room.ctypes.data) % 64 // 4
     samples = room[skip : skip + most * LANES].reshape(most, LANES)
     for run in range(len(centres)):
-        start, centre = starts[run], centres[run]
+        start, centre, used = starts[run], centres[run], LANES
+        while rows[centre + used - 1] < 0:
+            used -= 1
         for label in tour:
             first, last = np.uint64(sample_bounds[label]), np.uint64(sample_bounds[label + 1])
             for sample in range(first, last):
                 value = load_halves(values, labels[sample] * stride + start[places[sample]])
                 store(samples, np.intp(sample - first) * LANES, filled(weights[sample]) * value)
             for sample in range(first, last if len(classes) else first):
-                for lane in range(LANES):
-                    actual = classes[labels[sample], np.uint64(start[places[sample]] + lane)]
-                    samples[sample - first, lane] *= agreement[expected[sample], actual]
+                plane, place, kind = labels[sample], np.uint64(start[places[sample]]), expected[sample]
+                for lane in range(np.uint64(used)):
+                    samples[sample - first, lane] *= agreement[kind, classes[plane, place + lane]]
             itself, summed = filled(own) * load_halves(values, label * stride + centre), filled(0)
             for kind in range(kinds):
                 arm = (label * kinds + kind) * arms
@@ -162,7 +164,7 @@ def _support(
                 store(by_class, kind * LANES, support)
                 summed = summed + support
             store(total, 0, summed)
-            for lane in range(LANES):
+            for lane in range(used):
                 row = rows[centre + lane]
                 if row < 0:
                     continue

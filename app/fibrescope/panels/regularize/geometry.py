@@ -91,7 +91,9 @@ class GeometryPage(Page):
         layer, coloured = self.layer, self._coloured()
         for control in (self.cluster, self.picker, self.export):
             control.setEnabled(layer is not None)
-        self.note.say(f"Of {layer.name}." if layer else "Apply curve inference or streamline flow, or keep a preview.")
+        self.note.say(
+            f"Layer: {layer.name}" if layer else "Apply curve inference or streamline flow, or keep a preview."
+        )
         offered = [DIRECTION, *(peak_values(coloured.data) if coloured else ())]
         self.colouring.offer({name: label for name, label in _COLOURINGS.items() if name in offered})
         self.colouring.setEnabled(coloured is not None)

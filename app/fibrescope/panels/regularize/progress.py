@@ -17,7 +17,7 @@ class ProgressPage(Page):
         self.plot = ConvergencePlot(110)
         self.plot.setToolTip(
             tip(
-                "Support: how well the orientations agree with their neighbours, up to 1. "
+                "Agreement: of the ODFs with the support from their neighbours, up to 1. "
                 "Change: the share of confidence that moved in the iteration."
             )
         )

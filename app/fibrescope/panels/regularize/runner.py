@@ -8,11 +8,14 @@ from fibrecore.model.odf import OdfField
 from fibrecore.model.step import Snapshot
 from fibrescope.document.layers import OdfLayer
 from fibrescope.document.origin import Origin
+from fibrescope.document.styles import OdfStyle
 from fibrescope.jobs.job import Job
 from fibrescope.panels.regularize.requests import Request
 from fibrescope.workspace import Workspace
 
 _KEPT_BYTES = 500e6
+# Sharpened lobes are thin, and look faint at the usual size.
+_SHARP_GLYPH_SIZE = 1.3
 
 
 class Runner(QObject):
@@ -86,8 +89,7 @@ class Runner(QObject):
         elif self._transient is not None:
             self._document.update(self._transient, data=field, name=self._transient_name())
         else:
-            style = (self._result or self.request.source).style
-            self._transient = OdfLayer(self._transient_name(), field, style, transient=True)
+            self._transient = OdfLayer(self._transient_name(), field, self._style(), transient=True)
             self._document.insert(self._transient)
         self.changed.emit()
 
@@ -143,10 +145,21 @@ class Runner(QObject):
         assert self.request is not None and self._origin is not None
         name = self._document.unused_name(self.request.method.title + (", box" if self.previewing else ""))
         parameters = {**self._origin.parameters, "iterations": snapshot.iteration}
-        style = (self.layer or self.request.source).style
-        layer = OdfLayer(name, snapshot.result, style, origin=dataclasses.replace(self._origin, parameters=parameters))
+        origin = dataclasses.replace(self._origin, parameters=parameters)
+        layer = OdfLayer(name, snapshot.result, self._style(), origin=origin)
         self._document.add(layer)
         return layer
+
+    def _style(self) -> OdfStyle:
+        assert self.request is not None
+        if self.layer is not None:
+            return self.layer.style
+        style = self.request.source.style
+        return (
+            dataclasses.replace(style, size=max(style.size, _SHARP_GLYPH_SIZE))
+            if self.request.method.geometric
+            else style
+        )
 
     def _transient_name(self) -> str:
         return "Preview" if self.previewing else f"Iteration {self.snapshots[self.place].iteration}"
