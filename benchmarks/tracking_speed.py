@@ -1,8 +1,9 @@
 """On `brain-siemens` with default settings. Points a second are those written to a TCK file over the wall time of the
-whole command, start-up included, for 1,000,000 seeds in the brain; `tckgen -algorithm FACT` follows the same peaks
-with its own defaults. Refiltering is the median over 20 places of a 10 mm sphere, and of the answer that the window
-draws: all streamlines are tested and counted, and up to 2,000 are copied. Frames are those in which the 3-D view shows
-new streamlines while a seed is dragged for 4 s, under Xvfb with software OpenGL at 1366×768."""
+whole command, start-up included, seeding the whole brain. `tckgen -algorithm FACT` follows the same peaks from 200,000
+seeds at its default step, a tenth of a voxel. Ours has 1,000,000 seeds, with that step and then with every default (the
+smooth integrator, half a voxel). Refiltering is the median over 20 places of a 10 mm sphere, and of the answer that the
+window draws: all streamlines are tested and counted, and up to 2,000 are copied. Frames are those in which the 3-D view
+shows new streamlines while a seed is dragged for 4 s, under Xvfb with software OpenGL at 1366×768."""
 
 import os
 import subprocess
@@ -11,6 +12,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -84,12 +86,12 @@ def _throughput(field: OdfField, folder: Path) -> Iterator[Figure]:
         output.unlink()
         return points / elapsed / MILLION
 
-    # tckgen writes five times the points for a streamline, so a fifth of the seeds gives it as much to do.
     regions = "-seed_image", mask, "-mask", mask, "-seeds", MILLION // 5, "-select", 0
     peer = rate("tckgen", "-quiet", "-algorithm", "FACT", *regions, peaks, output)
     ours = sys.executable, "-m", "fibrecore", "track", odf, "--seeds", mask, "--count", MILLION, "-o", output
-    for name, integrator in (("Smooth integrator", "smooth"), ("Plain FACT", "fact")):
-        speed = rate(*ours, "--integrator", integrator)
+    alike = "--integrator", "fact", "--step", field.grid.voxel_size.min() / 10
+    for name, flags in (("Plain FACT at the same step", alike), ("Defaults", ())):
+        speed = rate(*ours, *flags)
         beside = f"{speed:.1f} against {peer:.1f} million a second"
         yield Figure(f"{name}: points a second over `tckgen`'s", speed / peer, "×", at_least=2, beside=beside)
 
@@ -102,21 +104,30 @@ def _frames_while_dragging() -> float:
 
     user = User(window)
     user.open(reference.data(f"{SCAN}.nii.gz"))
-    user.document.look(crosshair=tuple(CAPSULE))
+    user.document.look(crosshair=tuple(CAPSULE.tolist()))
     user.toolbar("Seed")
     user.click_at(user.views.coronal, CAPSULE)
     user.settle()
     live, shown = window.methods.panels["Track"].live.layer, []
     user.views.volume.drawn.connect(lambda: shown.append(live.data))
     began = time.perf_counter()
-    ticks = iter(began + np.arange(1, 241) / 60)
 
-    def pace() -> None:
-        due = next(ticks)
-        user.wait(lambda: time.perf_counter() > due)
+    class Hand:
+        """Pixels of a mouse that moves by the clock, as a real one does however busy the window is."""
 
-    path = CAPSULE + 10 * np.sin(np.linspace(0, 4 * np.pi, 241))[:, None] * (0, 0, 1)
-    user.drag(user.views.coronal, path, each=pace)
+        def __getitem__(self, index: int | slice) -> Any:
+            return self.moves() if isinstance(index, slice) else self.now()
+
+        def now(self) -> np.ndarray:
+            height = 10 * np.sin(np.pi * (time.perf_counter() - began))
+            return user.views.coronal.camera.project(CAPSULE + np.array([0, 0, height]))[:2]
+
+        def moves(self) -> Iterator[np.ndarray]:
+            while (due := time.perf_counter() + 1 / 60) < began + 4:
+                yield self.now()
+                user.wait(lambda due=due: time.perf_counter() > due)
+
+    user.drag_pixels(user.views.coronal, Hand())
     return len(set(shown)) / (time.perf_counter() - began)
 
 

@@ -1,11 +1,14 @@
 """From seed points to streamlines, in blocks."""
 
+import functools
+
 import numpy as np
 
 from fibrecore.model.odf import OdfField
 from fibrecore.model.region import Region
 from fibrecore.model.tractogram import Tractogram, offsets_from
-from fibrecore.parallel import map_blocks
+from fibrecore.parallel import map_blocks, thread_count
+from fibrecore.progress import report
 from fibrecore.reconstruct.peaks import PeakParameters, find_peaks
 from fibrecore.track import seeding
 from fibrecore.track.blending import PeakTable, Rules
@@ -15,6 +18,7 @@ from fibrecore.track.memo import remembered
 
 _BLOCK_SEEDS = 500
 _BLOCK_POINTS = 2_000_000
+_BLOCKS_A_THREAD = 16
 # How far the best seed of a block came.
 _OUTSIDE, _LOW_FA, _NO_PEAK, _TOO_SHORT, _TOO_LONG = range(5)
 
@@ -46,7 +50,7 @@ def grow_from(
         tuple(map(tuple, m.tolist())) for m in (domain.to_voxel, field.grid.affine[:3] * (1, 1, 1, 0))
     )
 
-    def work(block: slice) -> tuple[np.ndarray, np.ndarray, int]:
+    def work(seeds: np.ndarray, picks: np.ndarray, block: slice) -> tuple[np.ndarray, np.ndarray, int]:
         starts = seeds[block].astype(np.float32)
         rows = field.rows_at(starts)
         inside = (rows >= 0) & domain.inside[rows] & (mask is None or mask.contains(starts))
@@ -62,13 +66,24 @@ def grow_from(
         most = int(trees.totals.sum()) - len(seed)
         points, counts = np.empty((most * (rules.most_steps + 1), 3), np.float32), np.empty(most, np.int64)
         lines, too_long = join(trees, rules, points.reshape(-1), counts)
-        reached = [True, (fa >= 0).any(), (fa >= rules.fa_limit).any(), len(seed) > 0, too_long]
+        reached = np.array([True, (fa >= 0).any(), (fa >= rules.fa_limit).any(), len(seed) > 0, too_long])
         return points[: counts[:lines].sum()].copy(), counts[:lines], int(np.flatnonzero(reached)[-1])
 
     size = int(np.clip(_BLOCK_POINTS // points_a_seed, 1, _BLOCK_SEEDS))
-    points, counts, stages = zip(*map_blocks(work, len(seeds), size, "Tracking"), strict=True)
-    tracts = Tractogram(np.concatenate(points), offsets_from(np.concatenate(counts)), field.grid)
-    return tracts, "" if len(tracts) else _advice(max(stages), rules)
+    batch = size * _BLOCKS_A_THREAD * thread_count()
+    # Grown in place, batch by batch: joining all blocks at the end would need the memory twice.
+    points, counts, furthest = np.empty((0, 3), np.float32), [], _OUTSIDE
+    for start in range(0, len(seeds), batch):
+        report("Tracking", start / len(seeds))
+        each = functools.partial(work, seeds[start : start + batch], picks[start : start + batch])
+        parts, sizes, stages = zip(*map_blocks(each, min(batch, len(seeds) - start), size), strict=True)
+        filled = len(points)
+        points.resize((filled + sum(map(len, parts)), 3), refcheck=False)
+        np.concatenate(parts, out=points[filled:])
+        counts.extend(sizes)
+        furthest = max(furthest, *stages)
+    tracts = Tractogram(points, offsets_from(np.concatenate(counts)), field.grid)
+    return tracts, "" if len(tracts) else _advice(furthest, rules)
 
 
 def _advice(stage: int, rules: Rules) -> str:

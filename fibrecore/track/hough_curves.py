@@ -110,7 +110,7 @@ def score_lanes(terrain: Terrain, seed: np.ndarray, frame: np.ndarray, work: np.
                 scale = np.copysign(_f(SIDE / 2 - 1e-3), z) / (abs(x) + abs(y) + abs(z))
                 p, q = np.int32((x + y) * scale + _f(SIDE / 2)), np.int32((x - y) * scale + _f(SIDE / 2))
                 cells[LANES + lane] = p * SIDE + q
-            living = 0
+            living = np.int64(0)
             for lane in range(LANES):
                 row = np.uint64(np.uint32(rows[np.uint32(cells[lane])]))
                 vote = table[row * np.uint64(SIDE * SIDE) + np.uint64(np.uint32(cells[LANES + lane]))]

@@ -120,7 +120,7 @@ def _adopt(work: np.ndarray, curve: np.ndarray, rival: np.ndarray) -> None:
 
 
 @kernel
-def _copy_lane(work: np.ndarray, lane: int, curve: np.ndarray) -> None:
+def _copy_lane(work: np.ndarray, lane: int | np.int64, curve: np.ndarray) -> None:
     for column in range(_FRAME):
         curve[column] = work[column * LANES + lane]
 

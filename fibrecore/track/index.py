@@ -8,7 +8,7 @@ from fibrecore.model.region import Region
 from fibrecore.model.tractogram import Tractogram, offsets_from
 from fibrecore.parallel import kernel, map_blocks
 from fibrecore.track.memo import remembered
-from fibrecore.track.shapes import holds, shape_of
+from fibrecore.track.shapes import Shape, holds, shape_of
 
 _RUN = 12
 _BLOCK = 32768
@@ -49,7 +49,8 @@ class TractIndex:
             found = np.zeros(len(self._offsets) - 1, bool)
 
             def test(block: slice) -> None:
-                _touch(self._points, *self._spans(block), self._boxes, query, *shape, found[block])
+                offsets, first_run = self._spans(block)
+                _touch(self._points, offsets, first_run, self._boxes, query, shape, found[block])
 
             map_blocks(test, len(found), _BLOCK)
             self._answers[region] = found
@@ -116,12 +117,10 @@ def _touch(
     first_run: np.ndarray,
     boxes: np.ndarray,
     query: int,
-    kind: int,
-    to_local: np.ndarray,
-    voxels: np.ndarray,
-    thickness: float,
+    shape: Shape,
     found: np.ndarray,
 ) -> None:
+    kind, to_local, voxels, thickness = shape
     line = 0
     for run in range(first_run[0], first_run[-1]):
         if (boxes[run] - query) & _GUARDS != _GUARDS:

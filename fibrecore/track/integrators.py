@@ -111,7 +111,7 @@ def _branch(
     arm: int,
     size: int,
     peaks: np.ndarray,
-    row: int,
+    row: np.int64,
     best: int,
     heading: tuple[np.float32, ...],
     cone: float,

@@ -128,7 +128,7 @@ def test_empty_results_are_explained_over_the_views(user, panel, live, place, re
     user.enter(panel.form, min_length=60)
     assert "lower Shortest" in banner()
     assert not panel.keep.isEnabled()
-    user.enter(panel.form, min_length=10)
+    user.enter(panel.form, min_length=None)
     place("Exclude", (-12, 0, 12))
     user.document.edit(user.document.selected, "Resize", data=SphereRegion((-12, 0, 12), 6))
     assert "touches the exclude region" in banner()
@@ -260,7 +260,7 @@ def test_live_tracts_are_cut_to_a_region(user, panel, live, rest):
 def test_statistics_are_shown_saved_and_mapped(user, panel, open_rods, rest, tmp_path):
     source, statistics = open_rods(), panel.statistics
     user.document.edit(source, "Rename", name="<b>rods</b>, all")
-    user.wait(lambda: statistics.summary.text().startswith("<b>rods</b>, all: 41 streamlines\n36 ± 0 mm"))
+    user.wait(lambda: statistics.figures.text().startswith("<b>rods</b>, all: 41 streamlines\n36 ± 0 mm"))
     user.click(statistics.compare)
     user.wait(statistics.table.save.isEnabled)
     user.will_choose_file(tmp_path / "bundles.csv")

@@ -36,7 +36,7 @@ class HoughPage(Page):
             "Find curves", self._search, "Search from the seed regions or, with none, the whole brain.", primary=True
         )
         self.add(self.find_curves, self.form)
-        self.form.edited.connect(lambda name, _: name == "keep" and self._take_share())
+        self.form.edited.connect(lambda name, _: self._take_share() if name == "keep" else None)
         self.document.was_reset.connect(self._forget)
 
     @property
@@ -56,7 +56,7 @@ class HoughPage(Page):
         self._searching = True
         job = self.workspace.jobs.start("Hough search", work, self._finish, key=self)
         job.snapshot.connect(lambda snapshot: self._receive(snapshot.result))
-        job.ended.connect(lambda: self._searching and self._forget())
+        job.ended.connect(lambda: self._forget() if self._searching else None)
 
     def _finish(self, found: Tractogram) -> None:
         if len(found):

@@ -101,10 +101,10 @@ class LiveTracts(QObject):
 
     def _show(self, request: Request, answer: Answer) -> None:
         document, layer = self._document, self.layer
-        if layer.transient == answer.whole and layer in document.layers:
-            layer.transient = not answer.whole
-            document.layers_changed.emit()
+        was_whole = not layer.transient
         document.update(layer, data=answer.tracts, origin=request.origin, transient=not answer.whole)
+        if was_whole != answer.whole:
+            document.layers_changed.emit()
         if layer not in document.layers:
             layer.visible = True
             document.insert(layer)

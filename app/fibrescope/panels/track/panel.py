@@ -39,6 +39,7 @@ class TrackPanel(Panel):
         document = self.document
         self._tab = self._mode = STREAMLINES
         self._seen: set[str] = set()
+        self._restoring: dict[str, Any] | None = None
         self.field = LayerChoice(document, OdfLayer)
         self.within = LayerChoice(document, RegionLayer, none="Whole brain")
         self.source = LayerChoice(document, TractLayer, none="None")
@@ -60,9 +61,10 @@ class TrackPanel(Panel):
             signal.connect(self._explain)
         self.field.changed.connect(self._warm_up)
         self.live.appeared.connect(self._come_forward)
+        # A seed shows nothing by itself in Hough's tab, so bring out the button that does.
+        workspace.tool_changed.connect(lambda: self._come_forward() if self._mode == HOUGH else None)
         document.layers_changed.connect(self._notice_layers)
         document.was_reset.connect(self._note_reset)
-        self._restoring: dict[str, Any] | None = None
         self.show_tab(STREAMLINES)
 
     def show_tab(self, name: str) -> None:
@@ -107,13 +109,16 @@ class TrackPanel(Panel):
 
     def _tracker_inputs(self) -> dict[str, Any] | None:
         field = self.field.layer
-        return field and {"field": field, "mask": self.within.layer, **region_inputs(self.document)}
+        return None if field is None else {"field": field, "mask": self.within.layer, **region_inputs(self.document)}
 
     def _wanted(self) -> Request | None:
         inputs, source = self._tracker_inputs(), self.source.layer
-        if self._mode == STREAMLINES and inputs and inputs["seeds"]:
+        source = None if source is self.live.layer else source
+        if self._mode == HOUGH:
+            return None
+        if inputs and inputs["seeds"] and (self._mode == STREAMLINES or source is None):
             return Request(track_streamlines, inputs, self.form.value)
-        if self._mode == HOUGH or source is None or source is self.live.layer:
+        if source is None:
             return None
         regions = region_inputs(self.document)
         regions["include"] += regions.pop("seeds")
@@ -128,7 +133,8 @@ class TrackPanel(Panel):
         self.hough.find_curves.setEnabled(has_field)
         problem = live.answer.problem if live.answer else ""
         waiting = "Preparing the tracker, which is slow only the first time…" if live.slow else ""
-        if not has_field and live.request is None and self.document.regions("seed") and self.document.of(ScanLayer):
+        seeded, scans = self.document.regions("seed"), self.document.of(ScanLayer)
+        if seeded and len(scans) > 0 and not has_field and live.request is None:
             waiting = "Streamlines will appear once there are ODFs. The Model panel fits them."
         self.banner.say(waiting or problem, warning=not waiting)
         if live.answer is None or live.answer.used:

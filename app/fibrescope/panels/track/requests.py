@@ -46,7 +46,8 @@ class Request:
         self.regions: list[RegionLayer] = [
             layer for layers in inputs.values() if isinstance(layers, list) for layer in layers
         ]
-        self._arguments = {name: _data(layers) for name, layers in inputs.items()} | {"parameters": parameters}
+        self._arguments: dict[str, Any] = {name: _data(layers) for name, layers in inputs.items()}
+        self._arguments["parameters"] = parameters
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Request) and self._arguments == other._arguments

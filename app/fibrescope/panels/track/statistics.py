@@ -39,11 +39,11 @@ _EVERY_MS = 200
 class StatisticsPage(Page):
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
-        self.summary = Note()
+        self.figures = Note()
         self.table = BundleTable(workspace)
         self.compare = button("All bundles…", self._show_table, "A table of every bundle's statistics, to save.")
         self.density = button("Density map", self._map, "An image of how many streamlines pass through each voxel.")
-        self.add(heading("Bundle"), self.summary, side_by_side(self.compare, self.density))
+        self.add(heading("Bundle"), self.figures, side_by_side(self.compare, self.density))
         self._measurer: Latest[tuple[Row | None, list[Row]]] = Latest(self._show, workspace.error)
         self._due = QTimer(self)
         self._due.setSingleShot(True)
@@ -76,14 +76,14 @@ class StatisticsPage(Page):
     def _measure(self) -> None:
         if not self.isVisible() and not self.table.isVisible():
             return
-        bundle, fa = self._bundle, self._fa and self._fa.data
+        bundle, fa = self._bundle, None if self._fa is None else self._fa.data
         current = bundle and _measurement(bundle, fa)
         others = [_measurement(layer, fa) for layer in self.document.of(TractLayer)[::-1] if self.table.isVisible()]
         self._measurer.submit(lambda: (current() if current else None, [measure() for measure in others]))
 
     def _show(self, measured: tuple[Row | None, list[Row]]) -> None:
         current, rows = measured
-        self.summary.say("No tracts yet." if current is None else _sentence(*current))
+        self.figures.say("No tracts yet." if current is None else _sentence(*current))
         self.table.fill(rows)
 
     def _show_table(self) -> None:
