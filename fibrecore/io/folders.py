@@ -3,11 +3,13 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from fibrecore.errors import FibreError
 from fibrecore.io import bids
 from fibrecore.io.dicom_series import list_series
 from fibrecore.io.files import PathLike, split_suffix
-from fibrecore.io.gradient_files import GradientFilesError, find_beside
-from fibrecore.io.images import IMAGE_SUFFIXES
+from fibrecore.io.gradient_files import find_beside
+from fibrecore.io.images import IMAGE_SUFFIXES, MRTRIX_SUFFIXES, NIFTI_SUFFIXES
+from fibrecore.io.mif import is_mif_scan
 
 
 @dataclass(frozen=True)
@@ -38,10 +40,16 @@ def scan_files(folder: Path) -> list[Found]:
 
 
 def _is_scan(image: Path) -> bool:
-    """By its name, since a folder's `bvals` lies beside its masks and maps too."""
-    stem = split_suffix(image)[0].lower()
+    """A folder's `bvals` lies beside its masks and maps too, so there the image's name decides."""
+    stem, suffix = split_suffix(image)
     try:
         table = find_beside(image, "bvec") or find_beside(image, "table")
-    except GradientFilesError:
-        return True
-    return stem in ("dwi", "data") or (table is not None and table.name.lower().startswith(stem))
+        if stem.lower() in ("dwi", "data") or (table is not None and table.name.lower().startswith(stem.lower())):
+            return True
+        if suffix in NIFTI_SUFFIXES or suffix in MRTRIX_SUFFIXES:
+            return suffix in MRTRIX_SUFFIXES and is_mif_scan(image)
+        from fibrecore.io.nrrd import is_nrrd_scan
+
+        return is_nrrd_scan(image)
+    except FibreError:
+        return True  # opening it says what is wrong

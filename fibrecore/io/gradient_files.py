@@ -23,10 +23,6 @@ _OWN_NAMES = {
 _FOLDER_NAMES = {"bval": r"bvals?" + _ENDING, "bvec": r"bvecs?" + _ENDING, "table": r"(grad|encoding)\.(b|txt)"}
 
 
-class GradientFilesError(FibreError):
-    """A scan's gradient files are missing or do not fit it, so that choosing others can help."""
-
-
 def find_beside(scan: Path, kind: str) -> Path | None:
     """The scan's "bval", "bvec" or four-column "table" file, in any letter case."""
     starts = (split_suffix(scan)[0].lower(), "bv", "grad", "encoding")
@@ -37,7 +33,7 @@ def find_beside(scan: Path, kind: str) -> Path | None:
         found = [file for file in found if re.match(stem, file.name)] or found
         if len(found) > 1 and len({file.read_bytes() for file in found}) > 1:
             names = listed([file.name for file in found], "and")
-            raise GradientFilesError(f"{scan}: {names} differ, and either could be its {kind} file; choose one.")
+            raise FibreError(f"{scan}: {names} differ, and either could be its {kind} file; choose one.")
         if found:
             return found[0]
     return bids.inherited(scan, f".{kind}")
@@ -86,7 +82,7 @@ def _fitting(path: Path, volumes: int, widths: tuple[int, ...], expected: str) -
     if tables := [option for option in options if option.values.shape[1] in widths]:
         return next((table for table in tables if len(table.values) == volumes), tables[0])
     rows, columns = blocks[0].values.shape
-    raise GradientFilesError(f"{path}: has {rows} rows of {columns} numbers; expected {expected}.")
+    raise FibreError(f"{path}: has {rows} rows of {columns} numbers; expected {expected}.")
 
 
 def _unnumbered(numbers: Numbers, narrowest: int) -> Numbers:

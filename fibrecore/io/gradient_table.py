@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from fibrecore.errors import FibreError
 from fibrecore.io.files import listed
-from fibrecore.io.gradient_files import GradientFilesError
 from fibrecore.model.scan import BASELINE_B, Gradients
 from fibrecore.progress import warn
 
@@ -42,12 +42,12 @@ def clean_table(table: np.ndarray, signal: np.ndarray, source: str) -> tuple[Gra
     vectors = np.where(np.isfinite(table[:, :3]).all(1, keepdims=True), table[:, :3], 0).clip(-1e30, 1e30)
     broken = np.isfinite(table[:, :3]).any(1) & ~np.isfinite(table[:, :3]).all(1) & (bvalues > BASELINE_B)
     if broken.any():
-        raise GradientFilesError(f"{source}: the direction of volume {broken.argmax() + 1} lacks a number.")
+        raise FibreError(f"{source}: the direction of volume {broken.argmax() + 1} lacks a number.")
     length = np.linalg.norm(vectors, axis=1)
     level = signal.mean(0)
     directed = (bvalues > BASELINE_B) & (length > 1e-6)
     if not directed.any():
-        raise GradientFilesError(f"{source}: no weighted volume has a direction, so these are trace images only.")
+        raise FibreError(f"{source}: no weighted volume has a direction, so these are trace images only.")
     undirected = (bvalues > BASELINE_B) & ~directed
     if (bvalues > BASELINE_B).all() and (bright := undirected & (level > 1.2 * level[directed].max())).any():
         # One nominal b-value for all, and a zero vector to say "none".
@@ -63,12 +63,12 @@ def clean_table(table: np.ndarray, signal: np.ndarray, source: str) -> tuple[Gra
 
 def _in_our_units(bvalues: np.ndarray, source: str) -> np.ndarray:
     if (wrong := ~np.isfinite(bvalues) | (bvalues < 0)).any():
-        raise GradientFilesError(f"{source}: volume {wrong.argmax() + 1} has the b-value {bvalues[wrong][0]:g}.")
+        raise FibreError(f"{source}: volume {wrong.argmax() + 1} has the b-value {bvalues[wrong][0]:g}.")
     if 50 * _HIGHEST_B < bvalues.max() < _HIGHEST_B**2:
         warn(f"{source}: b-values up to {bvalues.max():g} are read as s/m².")
         return bvalues / 1e6
     if not BASELINE_B < bvalues.max() <= _HIGHEST_B:
-        raise GradientFilesError(
+        raise FibreError(
             f"{source}: the largest b-value is {bvalues.max():g}. They must be in s/mm², where 1000 is typical."
         )
     return bvalues

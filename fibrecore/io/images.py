@@ -19,7 +19,7 @@ from fibrecore.progress import warn
 NIFTI_SUFFIXES = (".nii", ".nii.gz")
 MRTRIX_SUFFIXES = (".mif", ".mif.gz", ".mih")
 IMAGE_SUFFIXES = (*NIFTI_SUFFIXES, *MRTRIX_SUFFIXES, ".nrrd", ".nhdr")
-WRITTEN_IMAGE_SUFFIXES = (*NIFTI_SUFFIXES, ".mif", ".mif.gz", ".nrrd")
+WRITTEN_IMAGE_SUFFIXES = (*NIFTI_SUFFIXES, ".mif", ".mif.gz", ".nrrd", ".nhdr")
 
 
 def load_image(path: PathLike, *, series: str | None = None) -> Image:

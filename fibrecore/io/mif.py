@@ -40,6 +40,13 @@ def read_mif(path: Path) -> Contents:
         return Contents(_placed(values, header, shape), table, attachments)
 
 
+def is_mif_scan(path: Path) -> bool:
+    """From the header alone. Results keep the table of their scan, so it has to fit."""
+    with reading(path, "an MRtrix image"), open(path, "rb") as file:
+        header = read_header(Source(file), "image", must_end=False)
+        return header.one("dim").split(",")[3:] == [str(len(header.get("dw_scheme", ())))]
+
+
 def write_mif(contents: Contents, path: Path) -> None:
     data, affine = to_stored(contents.image)
     data = storable(data)

@@ -68,6 +68,11 @@ def read_nrrd(path: Path) -> Contents:
         return Contents(from_stored(data, affine), _table(header, frame))
 
 
+def is_nrrd_scan(path: Path) -> bool:
+    with reading(path, "an NRRD image"), open(path, "rb") as file:
+        return "DWMRI_b-value" in _read_header(file, path)
+
+
 def write_nrrd(contents: Contents, path: Path) -> None:
     data, affine = to_stored(contents.image)
     data = storable(data)
@@ -90,9 +95,10 @@ def write_nrrd(contents: Contents, path: Path) -> None:
         vectors = contents.table[:, :3] * _TO_RAS["lps"] * np.sqrt(contents.table[:, 3:] / top)
         lines += ["measurement frame: (1,0,0) (0,1,0) (0,0,1)", "modality:=DWMRI", f"DWMRI_b-value:={top:.12g}"]
         lines += [f"DWMRI_gradient_{index:04}:={_numbers(vector, ' ')}" for index, vector in enumerate(vectors)]
+    detached = path.with_suffix(".raw.gz") if path.suffix.lower() == ".nhdr" else None
     with sink(path) as file:
-        file.write("\n".join([*lines, "", ""]).encode())
-        with compressing(file) as compressed:
+        file.write("\n".join([*lines, f"data file: {detached.name}" if detached else "", ""]).encode())
+        with sink(detached) if detached else compressing(file) as compressed:
             write_voxels(compressed, data)
 
 

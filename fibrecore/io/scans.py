@@ -11,14 +11,7 @@ from fibrecore.io import bids
 from fibrecore.io.contents import Contents
 from fibrecore.io.files import PathLike, atomic, listed, reading, split_suffix
 from fibrecore.io.folders import scan_files
-from fibrecore.io.gradient_files import (
-    GradientFilesError,
-    find_beside,
-    format_fsl,
-    format_mrtrix,
-    read_bvalues,
-    read_vectors,
-)
+from fibrecore.io.gradient_files import find_beside, format_fsl, format_mrtrix, read_bvalues, read_vectors
 from fibrecore.io.gradient_table import clean_table, ends_with_trace, tissue_signal
 from fibrecore.io.images import NIFTI_SUFFIXES, read_contents, write_contents
 from fibrecore.limits import require_memory
@@ -111,7 +104,8 @@ def scan_from(contents: Contents, path: Path, bval: PathLike | None = None, bvec
     if len(table) == data.shape[3] - 1 and ends_with_trace(signal):
         warn(f"{where}: left out the last volume, a trace image that the gradient table does not list.")
     elif len(table) != data.shape[3]:
-        raise GradientFilesError(f"{source}: has {len(table)} gradients, but {where} has {data.shape[3]} volumes.")
+        image = "the image" if source == where else where
+        raise FibreError(f"{source}: has {len(table)} gradients, but {image} has {data.shape[3]} volumes.")
     gradients, kept = clean_table(table, signal[:, : len(table)], source)
     if kept[-1] >= len(kept):
         require_memory(data.nbytes, f"{where}: leaving out its trace images")
@@ -136,18 +130,18 @@ def _table(contents: Contents, path: Path, bval: Path | None, bvec: Path | None)
             stem = split_suffix(path)[0]
             missing = f"{stem}.bvec" if bval or beside("bval") else f"{stem}.bval and {stem}.bvec"
             looked = "in its DICOM headers" if contents.name else f"({missing} not found beside it)"
-            raise GradientFilesError(f"{where}: no gradient table {looked}; give its bval and bvec files.")
+            raise FibreError(f"{where}: no gradient table {looked}; give its bval and bvec files.")
     vectors = own if bvec is None else read_vectors(bvec, contents.volumes)
     assert vectors is not None
     source = str(bvec or where)
     if vectors.shape[1] == 4 and bval is None:
         return vectors, source
     if bval is None and own is None and (bval := beside("bval")) is None:
-        raise GradientFilesError(f"{where}: has directions ({source}) but no b-values; give its bval file.")
+        raise FibreError(f"{where}: has directions ({source}) but no b-values; give its bval file.")
     bvalues = own[:, 3] if bval is None and own is not None else read_bvalues(Path(str(bval)), contents.volumes)
     if len(bvalues) != len(vectors):
         counts = f"{len(bvalues)} b-values, {source} has {len(vectors)} directions"
-        raise GradientFilesError(f"{bval or where}: has {counts}, and {where} has {contents.volumes} volumes.")
+        raise FibreError(f"{bval or where}: has {counts}, and {where} has {contents.volumes} volumes.")
     world = vectors[:, :3]
     if vectors.shape[1] == 3:
         turned = np.nan_to_num(world).clip(-1e30, 1e30) @ bvec_axes(contents.image.grid).T

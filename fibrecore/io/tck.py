@@ -52,8 +52,13 @@ def write_tck(tracts: Tractogram, path: Path) -> None:
         file.write(format_header("tracks", entries))
         for lines, points in blocks(tracts):
             ends = tracts.offsets[lines.start + 1 : lines.stop + 1] - points.start
-            file.write(np.insert(tracts.points[points].astype("<f4"), ends, np.nan, axis=0).data)
+            file.write(np.insert(_as_records(tracts.points[points]), ends, _as_records(np.full(3, np.nan))).tobytes())
         file.write(np.full(3, np.inf, "<f4").data)
+
+
+def _as_records(points: np.ndarray) -> np.ndarray:
+    """numpy moves whole points several times faster than rows of three numbers."""
+    return np.ascontiguousarray(points, "<f4").view("V12").ravel()
 
 
 def _without_marks(rows: np.ndarray) -> np.ndarray:

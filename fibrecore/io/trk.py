@@ -1,5 +1,6 @@
 """TrackVis tracks. Points are millimetres from the corner of the first voxel, along the axes of `voxel_order`."""
 
+import dataclasses
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -41,23 +42,21 @@ def read_trk(path: Path, reference: Grid | None = None) -> Tractogram:
             )
         require_points(int(counts.sum()))
         require_memory(words.nbytes, "reading it")
-        values = words.view(np.float32)
-        tails = (starts + 1 + counts * point_width)[:, None] + np.arange(line_width)
-        is_point = np.ones(len(words), bool)
-        is_point[starts] = is_point[tails] = False
-        rows, properties = values[is_point].reshape(-1, point_width), values[tails]
-        del words, values
-        tracts = Tractogram(
-            np.ascontiguousarray(rows[:, :3]),
-            offsets_from(counts),
-            grid,
-            _unpack(properties, header["property_name"], "properties"),
-            _unpack(rows[:, 3:], header["scalar_name"], "scalars"),
-        )
+        tracts = Tractogram(np.empty((counts.sum(), 3), np.float32), offsets_from(counts), grid)
+        scalars = np.empty((len(tracts.points), point_width - 3), np.float32)
+        properties = np.empty((len(tracts), line_width), np.float32)
         to_world = trk.get_affine_trackvis_to_rasmm(header)
-        for _, points in blocks(tracts, "Reading"):
-            tracts.points[points] = _moved(tracts.points[points], to_world)
-        return tracts
+        for lines, points in blocks(tracts, "Reading"):
+            _, is_point, tails = _layout(counts[lines], point_width, line_width)
+            values = words[starts[lines.start] :][: len(is_point)].view(np.float32)
+            rows = values[is_point].reshape(-1, point_width)
+            tracts.points[points], scalars[points] = _moved(rows[:, :3], to_world), rows[:, 3:]
+            properties[lines] = values[tails]
+        return dataclasses.replace(
+            tracts,
+            per_streamline=_unpack(properties, header["property_name"], "properties"),
+            per_point=_unpack(scalars, header["scalar_name"], "scalars"),
+        )
 
 
 def write_trk(tracts: Tractogram, path: Path, grid: Grid) -> None:
@@ -78,10 +77,8 @@ def write_trk(tracts: Tractogram, path: Path, grid: Grid) -> None:
         for lines, points in blocks(tracts):
             rows = np.hstack([_moved(tracts.points[points], to_file), *(values[points] for values in scalars)])
             counts = np.diff(tracts.offsets[lines.start : lines.stop + 1])
-            ends = np.cumsum(1 + counts * rows.shape[1] + width)
-            starts, tails = np.concatenate([[0], ends[:-1]]), ends[:, None] - width + np.arange(width)
-            words, is_point = np.empty(ends[-1], "<f4"), np.ones(ends[-1], bool)
-            is_point[starts] = is_point[tails] = False
+            starts, is_point, tails = _layout(counts, rows.shape[1], width)
+            words = np.empty(len(is_point), "<f4")
             words[is_point], words.view("<i4")[starts] = rows.ravel(), counts
             words[tails] = np.hstack([np.empty((len(counts), 0)), *(values[lines] for values in properties)])
             file.write(words.data)
@@ -130,8 +127,18 @@ def _records(words: np.ndarray, point_width: int, line_width: int) -> tuple[np.n
     return found, words[found].astype(np.int64)
 
 
+def _layout(counts: np.ndarray, point_width: int, line_width: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Among the words of consecutive streamlines: where the counts are, which hold points, and where the values are."""
+    bounds = offsets_from(1 + counts * point_width + line_width)
+    tails = bounds[1:, None] - line_width + np.arange(line_width)
+    is_point = np.ones(bounds[-1], bool)
+    is_point[bounds[:-1]] = is_point[tails] = False
+    return bounds[:-1], is_point, tails
+
+
 def _moved(points: np.ndarray, affine: np.ndarray) -> np.ndarray:
-    return (points @ affine[:3, :3].T.astype(np.float64) + affine[:3, 3]).astype(np.float32)
+    moved = affine[:3, :3].astype(np.float64) @ points.T + affine[:3, 3:]
+    return moved.T.astype(np.float32, order="C")
 
 
 def _unpack(columns: np.ndarray, names: np.ndarray, unnamed: str) -> dict[str, np.ndarray]:

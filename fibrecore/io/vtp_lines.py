@@ -66,7 +66,7 @@ class _Arrays:
             appended = element.get("format") == "appended"
             data = self._appended[int(element.attrib["offset"]) :] if appended else "".join(text.split()).encode()
             content = self._unpack(memoryview(data), raw=appended and self._raw)
-            values = np.frombuffer(content, dtype.newbyteorder(self._order)).astype(dtype)
+            values = np.frombuffer(content, self._order + dtype.str[1:]).astype(dtype)
         return from_columns(values.reshape(-1, int(element.get("NumberOfComponents", 1))))
 
     def _unpack(self, data: memoryview, *, raw: bool) -> bytes:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fibrecore.model.gradient_correction import GradientCorrection, correct_gradients  # noqa: F401
+from fibrecore.model.gradient_correction import GradientCorrection
 from fibrecore.model.grid import Grid
 from fibrecore.model.odf import OdfField
 from fibrecore.model.scan import Scan

@@ -48,6 +48,13 @@ def test_harmonics_in_a_nifti_need_their_convention(cli, tmp_path):
     assert np.array_equal(load_odf(tmp_path / "odf.nii").coefficients, load_odf(fod).coefficients)
 
 
+def test_a_wrong_convention_is_noticed(cli, tmp_path):
+    cli("maps", reference.data("brain-toshiba/ortho.nii.gz"), "-o", tmp_path)
+    arguments = ("convert", tmp_path / "tensor.nii.gz", tmp_path / "odf.nii", "--from", "tensor-mrtrix")
+    assert cli(*arguments).err == ""
+    assert "orientations look wrong" in cli(*arguments, "--axes", "bvec").err
+
+
 def test_tracts_take_the_reference_grid(cli, tmp_path):
     tracks, dwi = reference.data("formats/tracks.tck"), reference.data("formats/dwi.mif")
     outcome = cli("convert", tracks, tmp_path / "a.trk", "--reference", dwi)

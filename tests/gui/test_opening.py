@@ -56,6 +56,7 @@ def test_a_flipped_table_is_shown_fixed_saved_and_undone(user, mirrored, tmp_pat
     assert_same_scan(scan.data, right)
     assert_same_scan(load_scan(**scan.origin.parameters), right)
     np.testing.assert_allclose(odfs.data.coefficients, fit_odfs(right).coefficients, atol=1e-3)
+    assert odfs.origin.inputs["scan"].origin is scan.origin
     user.will_choose_file(tmp_path / "fixed.bvec")
     user.click_text("Save table…")
     user.settle()

@@ -78,7 +78,6 @@ class EvidenceView(QWidget):
         chart.setColumnStretch(0, 3)
         chart.setColumnStretch(1, 2)
         for line, (label, bar) in enumerate(self._bars):
-            bar.setFixedHeight(16)
             label.setAlignment(Qt.AlignmentFlag.AlignVCenter)
             bar.setAlignment(Qt.AlignmentFlag.AlignCenter)
             chart.addWidget(label, line, 0)
@@ -108,7 +107,8 @@ class EvidenceView(QWidget):
                 )
                 bar.setValue(round(100 * reading.length / max(result.readings[0].length, 1e-9)))
                 bar.setFormat(f"{reading.length:.1f} mm")
-                bar.setStyleSheet(f"QProgressBar::chunk {{ background: {QColor(colour).darker(160).name()}; }}")
+                chunk = f"QProgressBar::chunk {{ background: {QColor(colour).darker(160).name()}; }}"
+                bar.setStyleSheet(f"QProgressBar {{ min-height: 18px; max-height: 18px; }} {chunk}")
         self.verdict.say(result.caveat() if result.fix else f"{result.summary()} {result.caveat()}")
         self._fix = fix
         self.fix.setVisible(fix is not None)

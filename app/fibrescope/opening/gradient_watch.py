@@ -116,7 +116,9 @@ class GradientWatch:
         document.undo_stack.beginMacro("Correct the gradient table")
         document.edit(layer, "", data=new.data, tensors=new.tensors, maps=new.maps, origin=origin)
         for odfs, field in zip(old, fields, strict=False):
-            document.edit(odfs, "", data=field)
+            if odfs.origin:
+                inputs = {**odfs.origin.inputs, "scan": layer.reference}
+                document.edit(odfs, "", data=field, origin=dataclasses.replace(odfs.origin, inputs=inputs))
         if not old:
             name = document.unused_name(f"{MODEL_NAMES[fields[0].model]} ODFs")
             old = [OdfLayer(name, fields[0], visible=False, origin=bind(fit_odfs, {"scan": layer}, FitParameters())[1])]

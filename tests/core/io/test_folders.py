@@ -133,6 +133,14 @@ def test_bids_listing_inheritance_and_choice(tmp_path):
         load_scan(tmp_path)
 
 
+def test_scans_are_told_from_results_by_their_headers():
+    assert [found.label for found in find_scans(reference.data("formats"))] == [
+        "dwi.mif",
+        "multishell.mif",
+        "two_tensor.nhdr",
+    ]
+
+
 def test_folders_without_a_scan(tmp_path):
     with pytest.raises(FibreError, match="holds no"):
         load_scan(tmp_path)

@@ -40,7 +40,7 @@ def test_nifti_versions_byte_orders_and_scaled_integers(tmp_path, kind, stored):
 
 
 @pytest.mark.parametrize("name", AFFINES)
-@pytest.mark.parametrize("suffix", [".nii", ".nii.gz", ".mif", ".mif.gz", ".nrrd"])
+@pytest.mark.parametrize("suffix", [".nii", ".nii.gz", ".mif", ".mif.gz", ".nrrd", ".nhdr"])
 def test_scans_round_trip(tmp_path, name, suffix):
     scan = samples.scan(name, [0] + [1000] * 6 + [2500] * 6)
     save_scan(scan, tmp_path / f"größe{suffix}")
@@ -127,10 +127,11 @@ def test_nrrd_measurement_frame_with_gradients_first(tmp_path, encoding):
     assert_same_scan(load_scan(tmp_path / "edited.nhdr"), scan)
 
 
-def test_pynrrd_reads_what_we_write(tmp_path):
+@pytest.mark.parametrize("name", ["a.nrrd", "a.nhdr"])
+def test_pynrrd_reads_what_we_write(tmp_path, name):
     scan = samples.scan("plain")
-    save_scan(scan, tmp_path / "a.nrrd")
-    data, header = nrrd.read(str(tmp_path / "a.nrrd"))
+    save_scan(scan, tmp_path / name)
+    data, header = nrrd.read(str(tmp_path / name))
     assert np.array_equal(data, scan.data)
     np.testing.assert_allclose(header["space origin"], [31.3, -12.7, 5.1])
     written = np.array(header["DWMRI_gradient_0003"].split(), float)
