@@ -1,7 +1,6 @@
 """Deform a template until it follows a scan's tensors (Eckstein et al. 2009)."""
 
 import dataclasses
-from collections import deque
 from collections.abc import Iterator
 from itertools import chain
 
@@ -21,9 +20,10 @@ from fibrecore.model.tractogram import Tractogram
 from fibrecore.progress import report, warn
 
 _SEARCHES = (3.0, 6.0, 12.0, 24.0)
-_SCOUTS = 5
-_SCOUT_ITERATIONS = 200
-_FOUND_MISALIGNMENT = 0.25
+_SCOUTS = 3
+_SCOUT_ITERATIONS, _SCOUT_TOLERANCE = 150, 0.02
+# Searching ends at a match this good, or at a fair one that twice the distance finds again.
+_FOUND_MISALIGNMENT, _CONFIRMED_MISALIGNMENT = 0.25, 0.56
 # A farther match must be this much better aligned for each millimetre.
 _MISALIGNMENT_PER_MM = 0.015
 _POOR_MISALIGNMENT = 0.6
@@ -93,13 +93,17 @@ def _scouted_search(evidence: Evidence, template: Tractogram, parameters: MatchP
     """
     scouts = template.select(sample_of(template, _SCOUTS))
     model = BundleModel(scouts, parameters)
-    scores = {}
-    for search in _SEARCHES:
-        report(f"Searching within {search:g} mm", len(scores) / len(_SEARCHES))
+    scores: dict[float, float] = {}
+    before = np.full_like(scouts.points, np.inf)
+    for tried, search in enumerate(_SEARCHES):
+        report(f"Searching within {search:g} mm", tried / len(_SEARCHES))
         field = MatchingField(evidence, scouts.points, search)
-        (points,) = deque(chain([model.template.points], model.evolve(field, search, _SCOUT_ITERATIONS)), maxlen=1)
+        *_, points = chain([model.template.points], model.evolve(field, search, _SCOUT_ITERATIONS, _SCOUT_TOLERANCE))
         misalignment = field.misalignment(Shape(model.template.mesh, points)).mean()
-        scores[search] = misalignment + _MISALIGNMENT_PER_MM * np.linalg.norm(points - scouts.points, axis=1).mean()
-        if misalignment < _FOUND_MISALIGNMENT:
+        confirmed = np.linalg.norm(points - before, axis=1).mean() < field.voxel / 2
+        if not confirmed:
+            scores[search] = misalignment + _MISALIGNMENT_PER_MM * np.linalg.norm(points - scouts.points, axis=1).mean()
+        if misalignment < (_CONFIRMED_MISALIGNMENT if confirmed else _FOUND_MISALIGNMENT):
             break
+        before = points
     return min(scores, key=scores.__getitem__)

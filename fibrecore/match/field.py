@@ -120,11 +120,16 @@ class MatchingField:
             shapes *= 3 / shapes.sum(1, keepdims=True)
             self._elements[inside] = as_elements((vectors * shapes[:, None, :]) @ vectors.transpose(0, 2, 1))
             diffusivity[inside] = values.mean(1)
+        self._made: dict[tuple[bool, float], SplineVolume] = {}
         self._cost = _cost_of_place(evidence, box, diffusivity)
 
     def tensors(self, inverse: bool, blur: float = 0.0) -> SplineVolume:
         """D̂ or its inverse, made after a Gaussian of `blur` mm."""
-        power = -self._power if inverse else self._power
+        if (inverse, blur) not in self._made:
+            self._made[inverse, blur] = self._sharpened(-self._power if inverse else self._power, blur)
+        return self._made[inverse, blur]
+
+    def _sharpened(self, power: float, blur: float) -> SplineVolume:
         grid, elements = self._blurred(self._elements, blur)
         rows = elements.reshape(-1, 6)
         shaped = np.flatnonzero(np.abs(rows - _IDENTITY).max(1) > 1e-4)
@@ -140,12 +145,9 @@ class MatchingField:
 
     def misalignment(self, shape: Shape) -> np.ndarray:
         """1 − tᵀD̂t / trace D̂ at each vertex."""
-        aligned = np.einsum("ec,ec->e", self._sharp.at(shape.midpoints)[0], quadratic_terms(shape.tangents)) / 3
+        elements = self.tensors(inverse=False).at(shape.midpoints)[0]
+        aligned = np.einsum("ec,ec->e", elements, quadratic_terms(shape.tangents)) / 3
         return shape.mesh.to_vertices @ ((1 - aligned) * shape.lengths) / shape.masses
-
-    @cached_property
-    def _sharp(self) -> SplineVolume:
-        return self.tensors(inverse=False)
 
     def _blurred(self, values: np.ndarray, blur: float) -> tuple[Grid, np.ndarray]:
         """Keeps only as many voxels as the blur leaves detail for."""

@@ -21,7 +21,6 @@ _SLIDING_WEIGHT = 1.0
 # About how stiffly the data resist a sideways shift, in 1/mm². M stands for that in the metric; μ is set against it.
 _DATA_STIFFNESS = 0.02
 _STEP_VOXELS = 0.5
-_TOLERANCE_VOXELS = 0.005
 _BLUR_PER_DISTANCE = 0.6
 
 
@@ -60,14 +59,19 @@ class BundleModel:
 
         return energy
 
-    def evolve(self, field: MatchingField, search: float, iterations: int) -> Iterator[np.ndarray]:
-        """The vertices after each step. The field is blurred at first, so that a bundle is felt `search` mm away."""
+    def evolve(
+        self, field: MatchingField, search: float, iterations: int, tolerance: float = 0.005
+    ) -> Iterator[np.ndarray]:
+        """The vertices after each step. The field is blurred at first, so that a bundle is felt `search` mm away.
+
+        A level of blur ends when steps are shorter than `tolerance` voxels.
+        """
         voxel = field.voxel
         blurs = [blur for blur in _BLUR_PER_DISTANCE * search / 2 ** np.arange(8) if blur > 0.4 * voxel] + [0.0]
         points = self.template.points
         for level, blur in enumerate(blurs):
-            tolerance, step = _TOLERANCE_VOXELS * (voxel + 4 * blur), _STEP_VOXELS * max(voxel, blur)
-            steps = descend(self.energy_in(field, blur), points, self.metric, step, tolerance)
+            still, step = tolerance * (voxel + 4 * blur), _STEP_VOXELS * max(voxel, blur)
+            steps = descend(self.energy_in(field, blur), points, self.metric, step, still)
             for points in islice(steps, iterations // (len(blurs) - level)):
                 iterations -= 1
                 report()

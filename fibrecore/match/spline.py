@@ -20,15 +20,15 @@ class SplineVolume:
 
     def at(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Values (N, C) and their world gradients (N, C, 3)."""
-        values = np.zeros((len(points), self.data.shape[3]))
-        slopes = np.zeros((*values.shape, 3))
+        values = np.empty((len(points), self.data.shape[3]))
+        slopes = np.empty((*values.shape, 3))
         _evaluate(self.data, np.ascontiguousarray(self.grid.to_voxel(points), np.float64), values, slopes)
         return values, (slopes.reshape(-1, 3) @ self.grid.inverse[:3, :3]).reshape(slopes.shape)
 
 
 @kernel
 def _evaluate(data: np.ndarray, voxels: np.ndarray, values: np.ndarray, slopes: np.ndarray) -> None:
-    index = np.empty((3, 3), np.int64)
+    index = np.empty((3, 3), np.uint64)
     weight = np.empty((3, 3))
     rate = np.empty((3, 3))
     for point in range(len(voxels)):
@@ -40,12 +40,18 @@ def _evaluate(data: np.ndarray, voxels: np.ndarray, values: np.ndarray, slopes: 
             weight[axis, 0], rate[axis, 0] = 0.5 * (offset - 0.5) ** 2, offset - 0.5
             weight[axis, 1], rate[axis, 1] = 0.75 - offset * offset, -2 * offset
             weight[axis, 2], rate[axis, 2] = 0.5 * (offset + 0.5) ** 2, offset + 0.5
-        for i in range(3):
-            for j in range(3):
-                for k in range(3):
-                    for channel in range(data.shape[3]):
-                        value = data[index[0, i], index[1, j], index[2, k], channel]
-                        values[point, channel] += value * weight[0, i] * weight[1, j] * weight[2, k]
-                        slopes[point, channel, 0] += value * rate[0, i] * weight[1, j] * weight[2, k]
-                        slopes[point, channel, 1] += value * weight[0, i] * rate[1, j] * weight[2, k]
-                        slopes[point, channel, 2] += value * weight[0, i] * weight[1, j] * rate[2, k]
+        for channel in range(data.shape[3]):
+            value = by_x = by_y = by_z = 0.0
+            for i in range(3):
+                for j in range(3):
+                    row = row_by_z = 0.0
+                    for k in range(3):
+                        voxel = data[index[0, i], index[1, j], index[2, k], channel]
+                        row += voxel * weight[2, k]
+                        row_by_z += voxel * rate[2, k]
+                    value += row * weight[0, i] * weight[1, j]
+                    by_x += row * rate[0, i] * weight[1, j]
+                    by_y += row * weight[0, i] * rate[1, j]
+                    by_z += row_by_z * weight[0, i] * weight[1, j]
+            values[point, channel] = value
+            slopes[point, channel, 0], slopes[point, channel, 1], slopes[point, channel, 2] = by_x, by_y, by_z

@@ -56,3 +56,8 @@ class HelixTube:
             real, imaginary = np.random.default_rng(random_seed).standard_normal((2, *signal.shape), np.float32) / snr
             signal = np.hypot(signal + real, imaginary)
         return Scan(grid, (1000 * signal).astype(np.float32), Gradients(bvalues, directions), "helix phantom")
+
+
+def helix_scan() -> Scan:
+    """The phantom as a demo, with a little noise."""
+    return HelixTube().scan(snr=30)

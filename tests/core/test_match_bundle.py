@@ -127,6 +127,25 @@ def test_sparse_repeated_and_stray_points_are_put_right(scan):
     assert cases.both_ways(result.points, TRUTH) < 1
 
 
+@pytest.mark.filterwarnings("ignore:A poor match")
+@pytest.mark.parametrize(
+    "lines",
+    [
+        [STRAIGHT] * 3,
+        [STRAIGHT[:15], STRAIGHT[16:]],
+        [STRAIGHT[:3:2], STRAIGHT[:3:2] + 1],
+        [np.concatenate([STRAIGHT, STRAIGHT[::-1]])],
+        [HELIX.curve(40) * [1, 1, 0]],
+    ],
+    ids=["identical", "collinear", "two points", "doubled back", "closed"],
+)
+@pytest.mark.parametrize("fix_ends", [False, True])
+def test_awkward_templates_give_finite_results(scan, lines, fix_ends):
+    result = cases.matched(scan, Tractogram.from_lines(lines), fix_ends=fix_ends, search=0, iterations=20)
+    assert len(result) == len(lines)
+    assert all(np.isfinite(values).all() for values in (result.points, *result.per_point.values()))
+
+
 def test_a_match_to_nothing_is_warned_of(featureless):
     with pytest.warns(FibreWarning, match="poor match"):
         result = cases.matched(featureless, STRAIGHT, search=3)

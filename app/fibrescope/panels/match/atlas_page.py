@@ -54,7 +54,7 @@ class AtlasPage(Page):
         )
         self.add(self.make, self.note, self.form)
         for choice in (self.label, self.next_label):
-            choice.view().setMinimumWidth(420)  # type: ignore[union-attr]
+            choice.view().setMinimumWidth(420)
         self.document.layers_changed.connect(self._refresh)
         scan.changed.connect(self._refresh)
         self._offer({})

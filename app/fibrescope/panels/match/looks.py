@@ -2,8 +2,8 @@
 
 from fibrescope.document.styles import ONE_COLOUR, TractStyle
 
-TEMPLATE = TractStyle(colour_by=ONE_COLOUR, colour="#e8ecf1", opacity=0.55)
-MATCHED = TractStyle(colour_by="misalignment", width=1.5)
+TEMPLATE = TractStyle(colour_by=ONE_COLOUR, colour="#e8ecf1", opacity=0.3)
+MATCHED = TractStyle(colour_by="misalignment", colour_map="coolwarm", width=1.5)
 HANDLE_COLOUR = "#ffd54f"
 LINK_COLOUR = "#ff5ca8"
 

@@ -140,7 +140,7 @@ class MatchingPage(Page):
         if snapshot.iteration == 0:
             self._start = now
         self.plot.show()
-        self.plot.add(dataclasses.replace(snapshot, metrics={"energy": snapshot.metrics["energy"]}))
+        self.plot.add(Snapshot(None, snapshot.iteration, snapshot.total, {"energy": snapshot.metrics["energy"]}))
         self.note.say(f"Misalignment {self._start:.2f} → {now:.2f}; moved {moved:.1f} mm")
 
     def _recolour(self) -> None:

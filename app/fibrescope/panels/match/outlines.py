@@ -17,7 +17,7 @@ def outlines(image: Image) -> Image:
     """Thin surfaces where the image crosses from dark to bright: the brain's edge and the ventricles in a T1."""
     from scipy import ndimage
 
-    shape = np.ceil(image.grid.shape * image.grid.voxel_size / _VOXEL_MM).astype(int)
+    shape = np.ceil(image.grid.voxel_size * image.grid.shape / _VOXEL_MM).astype(int)
     steps = (np.array(image.grid.shape) - 1) / np.maximum(shape - 1, 1)
     smooth = ndimage.gaussian_filter(image.data, 2 / image.grid.voxel_size, output=np.float32)
     fine = ndimage.affine_transform(smooth, steps, output_shape=tuple(shape), order=1)

@@ -48,11 +48,11 @@ class RegistrationSteps(Page):
 
     @property
     def registration(self) -> ImageLayer | None:
-        """The newest one that was not made for another scan."""
+        """The newest one made for the chosen scan."""
         scan = self._scan.layer
         for layer in self.document.of(ImageLayer)[::-1]:
             made_for = layer.origin and layer.origin.inputs.get("scan")
-            if isinstance(layer.data, Registration) and scan and made_for in (None, scan.reference):
+            if isinstance(layer.data, Registration) and scan and made_for == scan.reference:
                 return layer
         return None
 
@@ -89,7 +89,8 @@ class RegistrationSteps(Page):
         if path is None or reference is None or scan is None:
             return
         image, subject = reference.data, scan.data
-        origin = Origin(load_transform.__name__, {"path": str(path.resolve()), **form.to_dict()})
+        inputs = {"reference": reference.reference, "scan": scan.reference}
+        origin = Origin(load_transform.__name__, {"path": str(path.resolve()), **form.to_dict()}, inputs)
 
         def place() -> Registration:
             transform = load_transform(path, form, atlas=image.grid, subject=subject.grid)
