@@ -1,8 +1,6 @@
 """Run tasks on a dask.distributed cluster whose workers see the same files as we do."""
 
-import logging
 import time
-from asyncio import CancelledError
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -53,22 +51,15 @@ def _connected(address: str) -> Iterator[Any]:
         from distributed import Client
     except ImportError as error:
         raise FibreError("A scheduler needs dask: pip install 'fibrescope[cluster]'.") from error
-    # It logs tracebacks for the failures that we report in a line.
-    logger = logging.getLogger("distributed")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL + 1)
     try:
-        try:
-            client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-        except (OSError, ValueError) as error:
-            raise FibreError(f"{address}: no dask scheduler answers there; an address is tcp://HOST:PORT.") from error
-        try:
-            yield client
-        finally:
-            with suppress(Exception):
-                client.close(timeout=CONNECT_SECONDS)
+        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise FibreError(f"{address}: no dask scheduler answers there; an address is tcp://HOST:PORT.") from error
+    try:
+        yield client
     finally:
-        logger.setLevel(level)
+        with suppress(Exception):
+            client.close(timeout=CONNECT_SECONDS)
 
 
 def _run(task: Task) -> Outcome:
@@ -86,9 +77,11 @@ def _count_workers(client: Any) -> int | None:
 def _outcome(future: Any, task: Task) -> Outcome:
     from distributed import KilledWorker
 
+    if future.cancelled():
+        return task.finished() or task.failed("The scheduler was lost, or cancelled it.")
     try:
         return future.result()
     except KilledWorker:
         return task.failed("Every worker that tried it died, perhaps for lack of memory.")
-    except (Exception, CancelledError) as error:
+    except Exception as error:
         return task.finished() or task.failed(f"The cluster could not run it: {excerpt(repr(error), 200)}")

@@ -77,7 +77,7 @@ def _points_of(value: Any) -> np.ndarray:
     if value is None:
         return np.zeros((0, 3))
     low, high = value.corners.min(0), value.corners.max(0)
-    step = max(0.7, float(np.prod(high - low) / 2e6) ** (1 / 3))
+    step = max(0.35, float(np.prod(high - low) / 2e6) ** (1 / 3))
     lattice = np.stack(np.meshgrid(*map(np.arange, low, high + step, [step] * 3)), axis=-1).reshape(-1, 3)
     return lattice[value.contains(lattice)]
 
@@ -113,11 +113,11 @@ def _draw_shadow(panel: Any, view: _View, points: np.ndarray, colour: str, *, fi
     if not len(points):
         return
     flat = points @ view.axes.T
-    size = max(1.0, float(np.ptp(flat, axis=0).max()) / 90)
+    size = max(0.5, float(np.ptp(flat, axis=0).max()) / 90)
     edges = [
         np.arange(low - 4 * size, high + 5 * size, size) for low, high in zip(flat.min(0), flat.max(0), strict=True)
     ]
-    cover = gaussian_filter((np.histogram2d(*flat.T, edges)[0] > 0).astype(float), 0.8).T
+    cover = gaussian_filter((np.histogram2d(*flat.T, edges)[0] > 0).astype(float), 1).T
     x, y = (edge[:-1] + size / 2 for edge in edges)
     level = cover.max() / 2
     panel.contour(x, y, cover, [level], colors=colour, linewidths=1)

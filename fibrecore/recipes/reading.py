@@ -133,7 +133,7 @@ def _argument(value: Any, argument: Argument, kinds: Mapping[str, type]) -> Name
             raise FibreError(f"{owner} is no scan, so it has no map {excerpt(part)}.")
         if not issubclass(Image if dot and _one_of(part, SCAN_MAPS, "map") else kind, argument.kinds):
             wanted = listed(dict.fromkeys(option.__name__ for option in argument.kinds))
-            raise FibreError(f"takes a {wanted}, and {name} is none.")
+            raise FibreError(f"must be of the kind {wanted}, and {name} is not.")
     return names
 
 
@@ -192,9 +192,10 @@ def _check_keys(entry: Mapping[str, Any], required: Collection[str], optional: C
 def _one_of(value: Any, choices: Collection[Any], what: str) -> Any:
     if value in list(choices):
         return value
-    close = difflib.get_close_matches(str(value), list(map(str, choices)), 1)
+    close = difflib.get_close_matches(str(value or "").lower(), list(map(str, choices)), 1)
     advice = f"; did you mean {close[0]}?" if close else f"; use {listed(choices)}." if choices else "."
-    raise FibreError(f"there is no {what} {_shown(value)}{advice}")
+    problem = f"{what} is missing" if value is None else f"there is no {what} {_shown(value)}"
+    raise FibreError(problem + advice)
 
 
 def _shown(value: Any) -> str:

@@ -53,13 +53,22 @@ _Dumper.add_representer(tuple, lambda dumper, row: dumper.represent_sequence(_TA
 
 
 def read_yaml(path: Path) -> Any:
-    text = read_text(path)
+    # Text pasted from a web page has no-break spaces where it shows spaces.
+    text = re.sub(r"(?m)(^|[:,-])[ \xa0]+", lambda found: found[0].replace("\xa0", " "), read_text(path))
     try:
-        return yaml.load(text, _Loader)
+        content = yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
         tabs = "indent with spaces, not tabs" if "'\\t'" in str(error.problem) else None
         raise FibreError(f"line {mark.line + 1 if mark else 1}: not YAML: {tabs or error.problem}.") from error
+    stored = path.read_bytes()
+    if b"\0" not in stored and not repr(content).isascii():
+        try:
+            stored.decode()
+        except UnicodeDecodeError as error:
+            line = len(stored[: error.end].splitlines())
+            raise FibreError(f"line {line}: not UTF-8, so accented names may be misread; save it as UTF-8.") from error
+    return content
 
 
 def as_yaml(value: Any) -> str:

@@ -1,6 +1,8 @@
 """Keeping the names and IDs of DICOM patients out of what is stored, though paths and layer names may hold them."""
 
+import os
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from pathlib import Path
 
 from fibrecore.io.dicom_series import list_series
@@ -21,6 +23,7 @@ class Discretion:
 
     def __init__(self) -> None:
         self._redactors: dict[Path, Callable[[str], str]] = {}
+        self._read: set[str] = set()
         self._stored: set[str] = set()
         # Whether there is a patient whose headers are out of reach, so that any new path might name them.
         self._blind = False
@@ -48,9 +51,12 @@ class Discretion:
         return not is_dicom(origin) and all(map(self.allows, paths_of(origin).values()))
 
     def _read_headers(self, path: str | None) -> None:
-        folder = None if path is None else Path(path) if Path(path).is_dir() else Path(path).parent
-        if folder not in self._redactors:
-            if path and folder and Path(path).exists() and (series := list_series(folder).series):
-                self._redactors[folder] = series[0].redact
-            else:
-                self._blind = True
+        if path in self._read:
+            return
+        with suppress(OSError):
+            if path and os.path.exists(path):
+                folder = Path(path) if os.path.isdir(path) else Path(path).parent
+                if series := list_series(folder).series:
+                    self._redactors[folder] = series[0].redact
+                    self._read.add(path)
+        self._blind |= path not in self._read

@@ -70,7 +70,7 @@ class Stored:
 
 def save_project(state: ProjectState, path: Path, discretion: Discretion) -> None:
     path = path.resolve()
-    if path.exists() and not os.access(path, os.W_OK, effective_ids=os.access in os.supports_effective_ids):
+    if os.path.exists(path) and not os.access(path, os.W_OK, effective_ids=os.access in os.supports_effective_ids):
         raise FibreError(f"{path}: is read-only.")
     with _one_save:
         _remove_abandoned_saves(path.parent)

@@ -73,7 +73,12 @@ class Projects(QObject):
             self.open(path)
 
     def open(self, path: Path) -> None:
-        self._replace(path, f"Opening {path.name}", lambda loaded: self._show(loaded, path.resolve(), loaded.relocated))
+        def opened(loaded: Loaded) -> None:
+            self._show(loaded, path.resolve(), unsaved=loaded.relocated)
+            # Opening the project is the first thing that people do after a crash, and it has cleared the offer.
+            self.offer_recovery()
+
+        self._replace(path, f"Opening {path.name}", opened)
 
     def close(self) -> None:
         self.after_saving(self._document.reset)
@@ -126,7 +131,7 @@ class Projects(QObject):
 
         self.after_saving(start)
 
-    def _show(self, loaded: Loaded, path: Path | None, unsaved: bool) -> None:
+    def _show(self, loaded: Loaded, path: Path | None, *, unsaved: bool) -> None:
         state, document = loaded.state, self._document
         document.reset(loaded.layers, state.viewpoint, dict(state.settings))
         document.select(document.find(state.selected or ""))

@@ -51,7 +51,7 @@ def source_of(layer: LayerState) -> Origin | None:
 
 def missing_file(layer: LayerState) -> Path | None:
     paths = map(Path, paths_of(layer.origin).values()) if layer.origin else ()
-    return next((path for path in paths if not path.exists()), None)
+    return next((path for path in paths if not os.path.exists(path)), None)
 
 
 def checksum(data: Any) -> int:

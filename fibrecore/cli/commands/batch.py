@@ -1,3 +1,5 @@
+import logging
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -33,18 +35,26 @@ def command(
 
     steps = load_recipe(recipe)
     if dry_run:
-        print(recipe_text(steps))
+        _say(recipe_text(steps))
         for subject in find_subjects(subjects or ()):
-            print(f"# {subject.label}: {subject.problem or f'from argument {subject.argument}'}")
+            _say(f"# {subject.label}: {subject.problem or f'from argument {subject.argument}'}")
         return
+    # It logs tracebacks for the failures that we report in a line.
+    logging.getLogger("distributed.client").disabled = True
     cohort = run_batch(steps, subjects or (), output, scheduler=scheduler, jobs=jobs, on_subject=_announce)
     if failed := cohort.failed:
         first = f"{failed[0].subject.label}: {failed[0].outcome.errors[0]}"
         raise FibreError(f"{cohort.summary()}; see {cohort.report}. {first}")
-    print(f"{cohort.summary()}. See {cohort.report} and {cohort.table.name}.")
+    _say(f"{cohort.summary()}. See {cohort.report} and {cohort.table.name}.")
 
 
 def _announce(member: "Member") -> None:
-    print(f"{member.subject.label}: {member.status}", flush=True)
+    _say(f"{member.subject.label}: {member.status}")
     for text in (*member.outcome.errors, *(f"warning: {text}" for text in member.outcome.warnings)):
-        print(f"  {text}", flush=True)
+        _say(f"  {text}")
+
+
+def _say(text: str) -> None:
+    """A name that the terminal cannot show must not end the batch."""
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)

@@ -1,0 +1,62 @@
+"""The format, without the window."""
+
+import dataclasses
+import json
+import zipfile
+
+import numpy as np
+import pytest
+
+from fibrecore.errors import FibreError
+from fibrescope.document.lineage import lineage
+from fibrescope.document.origin import Origin, Reference
+from fibrescope.document.privacy import Discretion
+from fibrescope.project.file import read_project, save_project
+from fibrescope.project.sources import read_again
+from tests.cohort_samples import assert_same
+from tests.stored import FOLDER, contents
+
+STORED = FOLDER / "project-1.fibrescope"
+
+
+def test_format_1_opens_whole():
+    state = read_project(STORED).state
+    image, warning = read_again(state.layers[0], {})
+    assert state.layers[0].data is None and warning is None
+    layers = (dataclasses.replace(image, checksum=None), *state.layers[1:])
+    assert_same(dataclasses.replace(state, layers=layers), contents.project(FOLDER))
+
+
+def test_a_newer_format_is_named(tmp_path):
+    with zipfile.ZipFile(tmp_path / "new.fibrescope", "w") as archive:
+        archive.writestr("index.json", json.dumps({"format": "fibrescope-project", "version": 2}))
+    with pytest.raises(FibreError, match=r"new\.fibrescope: .*format 2; update"):
+        read_project(tmp_path / "new.fibrescope")
+
+
+def test_damage_gets_one_line_or_does_no_harm(tmp_path):
+    random, whole, path = np.random.default_rng(0), STORED.read_bytes(), tmp_path / "damaged.fibrescope"
+    arrays = [layer.data for layer in read_project(STORED).state.layers]
+    refused = 0
+    for trial in range(150):
+        damaged = bytearray(whole[: random.integers(len(whole))] if trial % 5 == 0 else whole)
+        damaged[random.integers(len(damaged))] ^= 0x55
+        path.write_bytes(damaged)
+        try:
+            state = read_project(path).state
+        except FibreError as error:
+            assert str(error).startswith(f"{path}: ") and "\n" not in str(error)
+            refused += 1
+        else:
+            assert_same([layer.data for layer in state.layers], arrays)
+    assert refused > 75
+
+
+def test_a_thousand_edits_of_one_result_are_kept(tmp_path):
+    state, origin = contents.project(FOLDER), None
+    for count in range(1000):
+        origin = Origin("merge_tracts", {"count": count}, {"bundles": (Reference("a", origin=origin),) * 2})
+    layers = (dataclasses.replace(state.layers[-1], origin=origin),)
+    save_project(dataclasses.replace(state, layers=layers), tmp_path / "p.fibrescope", Discretion())
+    steps = lineage([read_project(tmp_path / "p.fibrescope").state.layers[0].origin])
+    assert [step.parameters["count"] for step in steps] == list(range(1000))
