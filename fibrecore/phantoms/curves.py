@@ -55,7 +55,7 @@ def tensor_curves(
         inside = np.isfinite(distance)
         tangents[inside, index] = unit(np.gradient(curve, axis=0))[nearest[inside]]
     tangents = np.take_along_axis(tangents, np.argsort(~tangents.any(2), 1, kind="stable")[..., None], 1)
-    present = tangents.any(2)
+    present = np.linalg.norm(tangents, axis=2) > 0
     gradients = Gradients(np.r_[0, np.full(12, _B)], np.vstack([np.zeros(3), hemisphere(12).directions]))
     diffusivity = np.full((len(centres), len(gradients)), 3.0)
     fibre = present[:, 0]
@@ -80,4 +80,4 @@ def _tensors(tangents: np.ndarray) -> np.ndarray:
     first = tangents[:, 0]
     second = unit(np.cross(first, np.cross(first, tangents[:, 1:2].sum(1))))
     along, across = (axis[:, :, None] * axis[:, None, :] for axis in (first, second))
-    return np.eye(3) + np.where(second.any(1)[:, None, None], 3 * (along + across), 6 * along)
+    return np.eye(3) + np.where(across.any((1, 2), keepdims=True), 3 * (along + across), 6 * along)

@@ -130,7 +130,8 @@ def _agglomerate(count: int, ends: np.ndarray, costs: np.ndarray) -> np.ndarray:
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
-    groups, pairs = np.arange(count), np.ones(len(costs))
+    groups = np.arange(count)
+    pairs: np.ndarray = np.ones(len(costs))
     while True:
         report("Joining peaks")
         keys, border = np.unique(ends.min(0) * count + ends.max(0), return_inverse=True)

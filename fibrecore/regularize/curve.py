@@ -14,8 +14,9 @@ from fibrecore.model.sphere import frames, hemisphere
 from fibrecore.model.step import Snapshot
 from fibrecore.regularize.helix import frenet_helix
 from fibrecore.regularize.helix_fit import fit_helices
+from fibrecore.regularize.labelling import SupportModel
 from fibrecore.regularize.lattice import Lattice
-from fibrecore.regularize.relaxation import SupportModel, relax
+from fibrecore.regularize.relaxation import relax
 from fibrecore.regularize.settings import CurveParameters, Zone
 from fibrecore.regularize.table import Table, make_table
 
@@ -23,7 +24,7 @@ __all__ = ["CurveParameters", "HelixClasses", "helix_table", "infer_curves"]
 
 _PARALLEL_WIDTH = 0.52
 # A tap's weight falls as a Gaussian whose width is this share of the arm.
-_ARM_WIDTH = 0.35
+_ARM_WIDTH = 0.37
 # The curvature, in 1/voxel, at which a class counts 1/e.
 _USUAL_CURVATURE = 0.15
 
@@ -107,13 +108,15 @@ class HelixClasses:
 def helix_table(
     lattice: Lattice, classes: HelixClasses, labels: int, diameter: int, literal: bool, consistency: bool
 ) -> Table:
-    """Each class's helix through each label, sampled once a voxel along both arms and rounded to voxels and labels.
+    """Each class's helix through each label, sampled along both arms and rounded to voxels and labels.
 
     The paper lists co-helical triplets. Those on one helix are all pairs of a forward and a backward sample, so their
     sum is the product of the two arms' sums.
     """
     sphere, radius = hemisphere(labels), (diameter - 1) / 2
-    steps = np.linspace(0, radius, int(np.ceil(radius)) + 1)[1:]
+    # Parallel helices fill the gaps between samples, so they can be further apart than a voxel.
+    last, count = (radius, radius) if literal else (max(radius - 0.4, 1), 0.75 * radius)
+    steps = np.linspace(0, last, int(np.ceil(count)) + 1)[1:]
     curvature, torsion, roll = classes.centres
     bend, twist = (lattice.edge * value[:, None, None] for value in (curvature, torsion))
     cosine, sine, zero = np.cos(roll), np.sin(roll), 0 * roll

@@ -9,11 +9,11 @@ from fibrecore.model import harmonics
 from fibrecore.model.odf import OdfField
 from fibrecore.model.sphere import hemisphere
 from fibrecore.model.tensors import as_matrices, quadratic_terms
-from fibrecore.parallel import map_blocks
+from fibrecore.parallel import kernel, map_blocks
 from fibrecore.reconstruct.maxima import harmonic_maxima
 from fibrecore.regularize.lattice import ADJACENT, Lattice, neighbour_rows, squared_differences, weighted_mean
 
-BLOCK = 1024
+BLOCK = 512
 
 _CALIBRATION_VOXELS = 3000
 # High degrees are the noisiest, and 100 labels cannot match them closely.
@@ -107,11 +107,32 @@ class Evidence:
         reach = np.maximum(reach, 0.2 * prior.sum(1, keepdims=True))
         confidence = prior * (np.maximum(overlap, 0.3 * size) / reach)
         for _ in range(_FIT_STEPS):
-            predicted = confidence @ self.responses
-            step = self._rate[block] / (np.maximum(lengths(predicted), size) + np.float32(1e-12))
-            gain = ((target - predicted) * step) @ self._transposed
-            confidence *= np.exp(gain, out=gain)
+            misfit = _misfit(confidence @ self.responses, target, size, self._rate[block])
+            _grow(confidence.reshape(-1), (misfit @ self._transposed).reshape(-1))
         return confidence
+
+
+@kernel
+def _misfit(predicted: np.ndarray, target: np.ndarray, size: np.ndarray, rate: np.ndarray) -> np.ndarray:
+    """Overwrites the prediction with what it lacks, relative to the larger of the two."""
+    for row in range(len(predicted)):
+        square = np.float32(1e-24)
+        for column in range(predicted.shape[1]):
+            square += predicted[row, column] * predicted[row, column]
+        step = rate[row, 0] / max(np.sqrt(square), size[row, 0])
+        for column in range(predicted.shape[1]):
+            predicted[row, column] = step * (target[row, column] - predicted[row, column])
+    return predicted
+
+
+@kernel
+def _grow(values: np.ndarray, gains: np.ndarray) -> None:
+    """Multiply by (1 + g/8)⁸, which serves as well as exp g and takes a fraction of the time."""
+    for index in range(len(values)):
+        factor = np.float32(1) + gains[index] * np.float32(1 / 8)
+        factor *= factor
+        factor *= factor
+        values[index] *= factor * factor
 
 
 def lobes(values: np.ndarray, power: float) -> np.ndarray:

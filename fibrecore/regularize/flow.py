@@ -12,8 +12,9 @@ from fibrecore.model.sphere import frames, hemisphere, unit
 from fibrecore.model.step import Snapshot
 from fibrecore.regularize.helicoid import helicoid_directions
 from fibrecore.regularize.helicoid_fit import fit_helicoids
+from fibrecore.regularize.labelling import SupportModel
 from fibrecore.regularize.lattice import ADJACENT, Lattice
-from fibrecore.regularize.relaxation import SupportModel, relax
+from fibrecore.regularize.relaxation import relax
 from fibrecore.regularize.settings import FlowParameters, Zone
 from fibrecore.regularize.table import Table, make_table
 

@@ -181,9 +181,8 @@ def _arm(samples: np.ndarray, taps: np.ndarray, bounds: np.ndarray, arm: int, to
     # Unsigned indices skip the test for negative ones.
     tap, end = bounds[np.uint64(arm)], bounds[np.uint64(arm + 1)]
     while True:
-        a, b, c, d = taps[np.uint64(tap)], taps[np.uint64(tap + 1)], taps[np.uint64(tap + 2)], taps[np.uint64(tap + 3)]
-        first = load(samples, a * LANES) + load(samples, b * LANES)
-        total = total + (first + (load(samples, c * LANES) + load(samples, d * LANES)))
+        a, b, c = taps[np.uint64(tap)], taps[np.uint64(tap + 1)], taps[np.uint64(tap + 2)]
+        total = total + (load(samples, a * LANES) + load(samples, b * LANES) + load(samples, c * LANES))
         tap += GROUP
         if tap >= end:
             return total

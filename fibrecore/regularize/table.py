@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-GROUP = 4
+GROUP = 3
 
 
 @dataclass(frozen=True, eq=False)

@@ -216,7 +216,7 @@ class RegularizePanel(Panel):
     def _pair(self) -> tuple[Layer, Layer] | None:
         """The input and the output of this run, or else of the newest regularized layer."""
         if self.runner.request is not None:
-            return self.runner.layer and (self.runner.request.source, self.runner.layer)
+            return None if self.runner.layer is None else (self.runner.request.source, self.runner.layer)
         for layer in self.document.of(OdfLayer)[::-1]:
             reference = layer.origin.inputs.get("field") if layer.origin and is_regularized(layer) else None
             if source := self.document.find(getattr(reference, "layer", "")):
