@@ -2,16 +2,18 @@
 
 import importlib
 import os
-import pkgutil
 import sys
 from collections.abc import Sequence
 
 import typer
 
-from fibrecore.cli import commands
 from fibrecore.errors import describe
 
-COMMANDS = tuple(module.name for module in pkgutil.iter_modules(commands.__path__))
+# In the order of the work, as `--help` lists them.
+COMMANDS = (
+    *("demo", "check", "convert", "maps", "fit", "peaks", "regularize", "geometry", "cluster"),
+    *("track", "filter", "stats", "density", "segment", "register", "template", "match", "profile", "batch"),
+)
 
 
 def application(names: Sequence[str] = COMMANDS) -> typer.Typer:

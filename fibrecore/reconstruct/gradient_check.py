@@ -14,7 +14,7 @@ from fibrecore.model.odf import OdfField
 from fibrecore.model.scan import Scan
 from fibrecore.model.tensors import TensorField
 from fibrecore.model.voxels import MaskedVoxels
-from fibrecore.progress import report
+from fibrecore.progress import report, warn
 from fibrecore.reconstruct.peaks import find_peaks
 from fibrecore.reconstruct.tensor import fit_tensors
 
@@ -87,6 +87,13 @@ def check_gradients(scan: Scan, tensors: TensorField | None = None) -> GradientC
     linearity = (values[:, 0] - values[:, 1]) / np.maximum(values[:, 0], 1e-20)
     brightness = np.minimum(tensors.baseline / max(float(np.median(tensors.baseline)), 1e-30), 0.5)
     return _check(tensors, tensors.principal, linearity * brightness)
+
+
+def warn_of_wrong_table(scan: Scan, tensors: TensorField) -> None:
+    """For commands that go on regardless: a mirrored table spoils nothing that they could notice."""
+    result = check_gradients(scan, tensors)
+    if result.fix is not None:
+        warn(f"{scan.name}: {result.summary()} `fibrecore check` shows the evidence and can write the fix.")
 
 
 def orientation_warning(field: OdfField) -> str | None:

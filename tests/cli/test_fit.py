@@ -58,3 +58,12 @@ def test_a_3d_image_is_not_a_scan(cli, tmp_path):
 
 def test_a_missing_output_folder_is_reported(cli, ortho, tmp_path):
     assert cli("fit", ortho, "-o", tmp_path / "absent" / "odf.nii").refused("absent", "does not exist")
+
+
+@pytest.mark.parametrize(("command", "output"), [("fit", "odf.nii"), ("maps", "maps")])
+def test_a_mirrored_table_is_warned_of(cli, ortho, tmp_path, command, output):
+    np.savetxt(tmp_path / "mirrored.bvec", np.loadtxt(reference.data("brain-toshiba/ortho.bvec")) * [[1], [-1], [1]])
+    assert cli(command, ortho, "-o", tmp_path / output).err == ""
+    outcome = cli(command, ortho, "--bvec", tmp_path / "mirrored.bvec", "-o", tmp_path / output)
+    assert outcome.status == 0
+    assert "flip y" in outcome.err

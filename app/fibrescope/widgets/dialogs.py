@@ -4,13 +4,15 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
-from PyQt6.QtCore import QSettings
 from PyQt6.QtWidgets import QFileDialog, QWidget
 
 IMAGES = {"Images": "*.nii *.nii.gz *.mif *.mif.gz *.nrrd *.nhdr"}
 NIFTI = {"NIfTI": "*.nii.gz *.nii"}
 VOLUMES = {**NIFTI, "MRtrix": "*.mif *.mif.gz"}
 TRACTS = {"MRtrix TCK": "*.tck", "TrackVis TRK": "*.trk", "TRX": "*.trx", "VTK": "*.vtk"}
+
+# Not kept between runs: folders are often named after patients.
+_folder = Path()
 
 
 def ask_open(parent: QWidget, title: str, kinds: Mapping[str, str]) -> Path | None:
@@ -41,14 +43,15 @@ def ask_save(parent: QWidget, title: str, name: str, kinds: Mapping[str, str]) -
 
 
 def _dialog(parent: QWidget, title: str, kinds: Mapping[str, str]) -> QFileDialog:
-    dialog = QFileDialog(parent, title, str(QSettings().value("folder", Path.cwd())))
+    dialog = QFileDialog(parent, title, str(_folder))
     dialog.setNameFilters([f"{label} ({patterns})" for label, patterns in kinds.items()])
     return dialog
 
 
 def _ask(dialog: QFileDialog) -> Path | None:
+    global _folder
     path = Path(dialog.selectedFiles()[0]) if dialog.exec() else None
     dialog.deleteLater()
     if path:
-        QSettings().setValue("folder", str(path.parent))
+        _folder = path.parent
     return path

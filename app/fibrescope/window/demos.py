@@ -11,6 +11,7 @@ DEMOS = {
     BRAIN: ("brain", "demo_scan"),
     "Sine wave and helices": ("curves", "curves_scan"),
     "Crossing arcs": ("hough_crossing", "crossing_scan"),
+    "Helical tube": ("helix_tube", "helix_scan"),
 }
 
 

@@ -4,7 +4,10 @@ from fibrecore.cli.arguments import Bval, Bvec, Dwi, Mask, Output, optional_regi
 from fibrecore.cli.flags import from_flags, with_flags
 from fibrecore.io.odfs import save_odf
 from fibrecore.io.scans import load_scan
+from fibrecore.model.region import MaskRegion
 from fibrecore.reconstruct.fit import FitParameters, fit_odfs
+from fibrecore.reconstruct.gradient_check import warn_of_wrong_table
+from fibrecore.reconstruct.tensor import fit_tensors
 
 
 @with_flags(fit=FitParameters)
@@ -13,4 +16,7 @@ def command(
 ) -> None:
     """Fit orientation distribution functions (ODFs) to a scan."""
     parameters = from_flags(FitParameters, flags)
-    save_odf(fit_odfs(load_scan(dwi, bval, bvec), optional_region(mask), parameters), output)
+    scan = load_scan(dwi, bval, bvec)
+    field = fit_odfs(scan, optional_region(mask), parameters)
+    save_odf(field, output)
+    warn_of_wrong_table(scan, fit_tensors(scan, MaskRegion(field.grid, field.mask)))
