@@ -11,7 +11,7 @@ from fibrecore.parallel import kernel
 
 LANES = 32
 # Rows of the work array. Constant offsets let the compiler see that they do not overlap.
-X, Y, Z, HX, HY, HZ, FOUND, _U, _V, _W, _OX, _OY, _OZ, _FA = (row * LANES for row in range(14))
+X, Y, Z, HX, HY, HZ, GAP, _U, _V, _W, _OX, _OY, _OZ, _FA = (row * LANES for row in range(14))
 _PX, _PY, _PZ, _KX, _KY, _KZ, _KK, _BX, _BY, _BZ, _CLOSEST = (row * LANES for row in range(14, 25))
 _DX, _DY, _DZ, _GU, _GV, _GW, _SUPPORT, _TISSUE, _ANISOTROPY, WORK_SIZE = (row * LANES for row in range(25, 35))
 
@@ -20,6 +20,8 @@ _INERTIA = 0.06
 # The cosine of the angle from the heading at which a peak's weight has fallen to zero.
 _CONE = np.float32(np.cos(np.radians(52)))
 _LEAST_SUPPORT = np.float32(0.1)
+# What a step counts for where FA is high and no peak fits: a stronger bundle may hide this one for several voxels.
+_CROSSING_GAP = np.float32(0.25)
 _f, _u = np.float32, np.uint64
 
 Matrix = tuple[tuple[float, ...], ...]
@@ -39,7 +41,7 @@ class PeakTable(NamedTuple):
 class Rules(NamedTuple):
     """`step` and `edge_push` are in mm. `cone` and `turn` are cosines: of the bend limit over a voxel, and over a step.
 
-    A streamline crosses `coast` steps without support. Each side of a seed has up to `arms` branches.
+    A streamline crosses a gap of `coast` steps. Each side of a seed has up to `arms` branches.
     """
 
     smooth: bool
@@ -65,7 +67,7 @@ def steer(
     work: np.ndarray,
     cells: np.ndarray,
 ) -> None:
-    """Turn each lane's heading H to the direction half a step ahead of X, Y, Z. FOUND says if the data gave one."""
+    """Turn each lane's heading H to the direction half a step ahead of X, Y, Z. GAP is 0 if the data gave one."""
     ni, nj, nk = rows.shape
     flat_rows, peaks, bends = rows.reshape(-1), table.peaks.reshape(-1), table.bends.reshape(-1)
     width, step = 4 * table.peaks.shape[1], _f(rules.step)
@@ -149,9 +151,9 @@ def _turn(to_voxel: Matrix, rules: Rules, work: np.ndarray) -> None:
     for lane in range(LANES):
         hx, hy, hz = work[HX + lane], work[HY + lane], work[HZ + lane]
         support, tissue = work[_SUPPORT + lane], work[_TISSUE + lane]
-        found = (
-            _f(1) if (support > _LEAST_SUPPORT * tissue) & (work[_ANISOTROPY + lane] >= fa_limit * tissue) else _f(0)
-        )
+        fibrous = work[_ANISOTROPY + lane] >= fa_limit * tissue
+        found = _f(1) if fibrous & (support > _LEAST_SUPPORT * tissue) else _f(0)
+        work[GAP + lane] = (_f(1) - found) * (_CROSSING_GAP if fibrous else _f(1))
         dx, dy = found * work[_DX + lane] + inertia * hx, found * work[_DY + lane] + inertia * hy
         dz = found * work[_DZ + lane] + inertia * hz
         # Sideways up the gradient of support: nothing inside a bundle, and nothing where its edge is met end on.
@@ -166,7 +168,7 @@ def _turn(to_voxel: Matrix, rules: Rules, work: np.ndarray) -> None:
         keep = max(cosine, turn) - across * cosine
         across *= scale
         work[HX + lane], work[HY + lane] = keep * hx + across * dx, keep * hy + across * dy
-        work[HZ + lane], work[FOUND + lane] = keep * hz + across * dz, found
+        work[HZ + lane] = keep * hz + across * dz
 
 
 @kernel

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fibrecore.parallel import kernel
-from fibrecore.track.blending import FOUND, HX, HY, HZ, LANES, WORK_SIZE, Matrix, PeakTable, Rules, X, Y, Z, steer
+from fibrecore.track.blending import GAP, HX, HY, HZ, LANES, WORK_SIZE, Matrix, PeakTable, Rules, X, Y, Z, steer
 from fibrecore.track.shapes import EVERYWHERE, holds
 
 _u = np.uint64
@@ -50,12 +50,13 @@ def grow(
     peaks, flat, room, step = table.peaks, points.reshape(-1), rules.most_steps + 2, np.float32(rules.step)
     kind, to_local, voxels = fence
     work, cells = np.zeros(WORK_SIZE, np.float32), np.zeros(2 * LANES, np.int64)
+    gaps = np.zeros(LANES, np.float32)
     tree_of, arm_of, size_of, supported, row_of = (
         np.empty(LANES, np.int64), np.empty(LANES, np.int64), np.empty(LANES, np.int64),
         np.empty(LANES, np.int64), np.empty(LANES, np.int64),
     )  # fmt: skip
     for lane in range(LANES):
-        tree_of[lane], size_of[lane], work[HX + lane], work[FOUND + lane] = -1, 0, 1, 1
+        tree_of[lane], size_of[lane], work[HX + lane] = -1, 0, 1
     waiting, unfinished = 0, len(totals)
     while unfinished:
         if rules.smooth:
@@ -65,8 +66,9 @@ def grow(
             if tree >= 0:
                 hx, hy, hz = work[HX + lane], work[HY + lane], work[HZ + lane]
                 x, y, z = work[X + lane] + step * hx, work[Y + lane] + step * hy, work[Z + lane] + step * hz
-                row, found = np.int64(rows[_voxel_at(rows.shape, to_voxel, x, y, z)]), work[FOUND + lane] > 0
-                alive = (row > 0) & (size < room) & (found | (size - supported[lane] < rules.coast))
+                row, found = np.int64(rows[_voxel_at(rows.shape, to_voxel, x, y, z)]), work[GAP + lane] == 0
+                gaps[lane] = 0 if found else gaps[lane] + work[GAP + lane]
+                alive = (row > 0) & (size < room) & (gaps[lane] <= rules.coast)
                 alive &= rules.smooth or peaks[row, 0, 0] >= rules.fa_limit
                 if alive and kind != EVERYWHERE:
                     alive = holds(kind, to_local, voxels, np.float64(x), np.float64(y), np.float64(z))
@@ -97,7 +99,7 @@ def grow(
                 tree, arm, waiting = waiting, 0, waiting + 1
             tree_of[lane], arm_of[lane] = tree, arm
             if tree >= 0:
-                size_of[lane] = supported[lane] = sizes[tree, arm]
+                size_of[lane], supported[lane], gaps[lane] = sizes[tree, arm], sizes[tree, arm], 0
                 for axis in range(3):
                     work[X + axis * LANES + lane] = points[tree, arm, 3 * (sizes[tree, arm] - 1) + axis]
                     work[HX + axis * LANES + lane] = headings[tree, arm, axis]

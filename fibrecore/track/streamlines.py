@@ -23,7 +23,7 @@ from fibrecore.track.shapes import Regions, as_regions
 
 _ARMS = 8
 _USUAL_TURN = np.radians(45)
-_EDGE_PUSH = 0.7  # voxels
+_EDGE_PUSH = 0.9  # voxels
 
 
 @dataclass(frozen=True, kw_only=True)
