@@ -43,7 +43,7 @@ def draw_image(layer: ImageLayer | ScanLayer, camera: Camera, *, brain_only: boo
     rgba = np.empty((*points.shape[:2], 4), np.uint8)
     if values.ndim == 3:
         anisotropy = np.linalg.norm(values, axis=2)
-        brightness = scale.shares(anisotropy)
+        brightness = scale.shares(anisotropy) * _signal_share(layer, points)
         hue = values / np.maximum(anisotropy, 1e-6)[..., None]
         colour = 255 * (hue if style.see_through else hue * brightness[..., None])
         rgba[..., :3] = np.maximum(colour, _DARKEST_TISSUE)
@@ -57,6 +57,14 @@ def draw_image(layer: ImageLayer | ScanLayer, camera: Camera, *, brain_only: boo
     rgba[..., 3] = 255 * style.opacity * cover * (brightness if style.see_through else 1)
     barred = values.ndim == 2 and style.colour_map != "grey"
     return Drawing([Patch(to_image(rgba), corners, style.smooth)], scale if barred else None)
+
+
+def _signal_share(layer: ImageLayer | ScanLayer, points: np.ndarray) -> np.ndarray | float:
+    """Fades the voxels at the mask's edge that have almost no signal: their high FA is noise."""
+    if not isinstance(layer, ScanLayer):
+        return 1.0
+    usual = layer.memo("baseline", layer.tensors, lambda: max(float(np.median(layer.tensors.baseline)), 1e-30))
+    return (4 * layer.maps["b0"].sample(points, smooth=False) / usual).clip(0, 1) ** 2
 
 
 def _usual_range(layer: ImageLayer | ScanLayer) -> tuple[float, float]:
@@ -149,7 +157,10 @@ def draw_region(layer: RegionLayer, camera: Camera, zoom: float) -> Drawing:
 
 
 def draw_tracts(layer: TractLayer, camera: Camera, zoom: float, scalar: Image | None) -> Drawing:
-    return Drawing([_lines([tract_lines(layer, scalar)[0]], camera, zoom, layer.style.slab / 2)])
+    lines = tract_lines(layer, scalar)[0]
+    # A dark edge sets the lines off from colour FA, which has their very colours.
+    edge = Lines(lines.points, lines.offsets, "black", lines.width + 2.5, opacity=0.5 * lines.opacity)
+    return Drawing([_lines([edge, lines], camera, zoom, layer.style.slab / 2)])
 
 
 def draw_shapes(shapes: Sequence[Shape], camera: Camera, zoom: float, slab: float) -> Drawing:
