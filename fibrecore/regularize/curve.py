@@ -22,9 +22,9 @@ from fibrecore.regularize.table import Table, make_table
 
 __all__ = ["CurveParameters", "HelixClasses", "helix_table", "infer_curves"]
 
-_PARALLEL_WIDTH = 0.52
+_PARALLEL_WIDTH = 0.47
 # A tap's weight falls as a Gaussian whose width is this share of the arm.
-_ARM_WIDTH = 0.37
+_ARM_WIDTH = 0.43
 # The curvature, in 1/voxel, at which a class counts 1/e.
 _USUAL_CURVATURE = 0.15
 

@@ -16,14 +16,12 @@ from fibrecore.regularize.lattice import ADJACENT, Lattice, neighbour_rows, squa
 BLOCK = 512
 
 _CALIBRATION_VOXELS = 3000
-# High degrees are the noisiest, and 100 labels cannot match them closely.
-_TAPER = 0.005
 _POOL_WIDTH = 0.7
 # Neighbours that differ by more than this many noise variances are across a border.
-_POOL_TOLERANCE = 20.0
+_POOL_TOLERANCE = 15.0
 # A tensor this many times as flat as is usual in the scan is read as a crossing.
 _UNUSUAL_FLATNESS = 3.3
-_FIT_STEPS = 10
+_FIT_STEPS = 12
 # A tensor of flatness f starts with this times f², if that is more: a full disc from f = 0.5.
 _DISC = 4.0
 # Data this noisy pull half as hard as clean data.
@@ -43,20 +41,20 @@ class Calibration:
     """
 
     order: int
-    scale: np.ndarray
+    scale: float
     fibre: np.ndarray
     noise: float
     flatness: float | None
 
     def signatures(self, coefficients: np.ndarray) -> np.ndarray:
-        return (coefficients[:, 1 : 1 + len(self.scale)] * self.scale).astype(np.float32)
+        return (coefficients[:, 1 : 1 + len(self.fibre)] * self.scale).astype(np.float32)
 
     def responses(self, directions: np.ndarray) -> np.ndarray:
         return (harmonics.basis(self.order, directions)[:, 1:] * self.fibre).astype(np.float32)
 
     def peak_floor(self, crossings: float) -> float:
         """The share of the largest lobe that noise or ordinary dispersion can reach."""
-        usual = 0.11 + 0.18 * self.noise if self.flatness is None else 0.1 + 1.2 * self.flatness
+        usual = 0.15 + 0.15 * self.noise if self.flatness is None else 0.1 + 1.2 * self.flatness
         return float(np.clip(usual / np.sqrt(crossings), 0.1, 0.8))
 
 
@@ -202,12 +200,10 @@ def _read_tensors(signatures: np.ndarray, unusual: float) -> tuple[np.ndarray, n
 def _calibrate(field: OdfField) -> Calibration:
     # A tensor has nothing above degree 2 that degree 2 does not determine.
     order = 2 if field.tensors is not None else min(field.order, 8)
-    degree = harmonics.degrees(order)[1:]
-    coefficients = np.ascontiguousarray(field.coefficients[:, : len(degree) + 1])
+    coefficients = np.ascontiguousarray(field.coefficients[:, : harmonics.coefficient_count(order)])
     rows = _fibre_sample(field)
     gain = _fibre_gain(coefficients[rows], order)
-    taper = np.exp(-_TAPER * degree * (degree + 1))
-    scale = taper / np.sqrt(((gain * taper) ** 2).sum() / (4 * np.pi))
+    scale = float(np.sqrt(4 * np.pi / (gain**2).sum()))
     signatures = (coefficients[:, 1:] * scale).astype(np.float32)
     noise = _noise(field, signatures, rows)
     flatness = None
