@@ -10,6 +10,7 @@ from fibrecore.model.odf import OdfField
 from fibrecore.model.region import Region
 from fibrecore.model.sphere import frames, hemisphere, unit
 from fibrecore.model.step import Snapshot
+from fibrecore.progress import report
 from fibrecore.regularize.helicoid import helicoid_directions
 from fibrecore.regularize.helicoid_fit import fit_helicoids
 from fibrecore.regularize.labelling import SupportModel
@@ -75,6 +76,7 @@ def _rounded(directions: np.ndarray, labels: np.ndarray) -> np.ndarray:
     chosen = np.empty(directions.shape[:-1], int)
     owed = np.zeros_like(directions[..., 0, :])
     for tap in range(directions.shape[-2]):
+        report()
         wanted = unit(directions[..., tap, :] + owed)
         chosen[..., tap] = np.abs(wanted.reshape(-1, 3) @ labels.T).argmax(1).reshape(chosen.shape[:-1])
         label = labels[chosen[..., tap]]
