@@ -2,8 +2,9 @@
 
 Crossings are two tubes of radius 7 mm in 2 mm voxels, 64 directions, b=2000, SNR 20; each has one seed, 20 mm from the
 crossing. A leak is a voxel of the other tube more than a voxel from the right one. On `hardi64_snr10` the seed is the
-middle of the true centreline. The large brain is `brain-siemens` resampled to fill 128×128×32 voxels. Times of a bundle
-include building the scale space. Memory is the peak of a whole command. No peer has this method.
+middle of the true centreline. The large brain is `brain-siemens` resampled to the paper's 128×128×32 voxels of
+2×2×3 mm. Times of a bundle include building the scale space. Memory is the peak of a whole command.
+No peer has this method.
 """
 
 import dataclasses
@@ -23,7 +24,6 @@ from fibrecore.io.tracts import load_tracts
 from fibrecore.model.grid import Grid
 from fibrecore.model.image import Image
 from fibrecore.model.odf import OdfField
-from fibrecore.model.region import MaskRegion
 from fibrecore.model.step import final
 from fibrecore.orientation_space.front import Front
 from fibrecore.orientation_space.geometry import Space
@@ -96,11 +96,8 @@ def simulated_bundles(folder):
 
 def large_brain():
     field = reference.field("brain-siemens/dwi", "csd")
-    corners, shape = MaskRegion(field.grid, field.mask).corners, (128, 128, 32)
-    size = np.ptp(corners, axis=0) / shape
-    affine = np.diag([*size, 1.0])
-    affine[:3, 3] = corners.min(0) + size / 2
-    grid = Grid(shape, affine)
+    grid = Grid.centred((128, 128, 32), (2, 2, 3))
+    grid = Grid(grid.shape, grid.affine + np.outer((0, 0, -18, 0), (0, 0, 0, 1)))
     rows = field.rows_at(grid.voxel_centres())
     mask = rows >= 0
     return OdfField(grid, mask, field.coefficients[rows[mask]], field.anisotropy[rows[mask]], "csd")

@@ -16,10 +16,14 @@ from fibrecore.reconstruct.fit import FitParameters, fit_odfs
 PLACES = {"x": (1, 0, 0), "y": (0, 1, 0), "the pole (z)": (0, 0, 1), "the seam": (1, 0, 1), "the fold": (1, 2, 0)}
 
 
+def crossing(angle, along=(1, 0, 0), model="csd", grid=None):
+    """A phantom, and its ODFs in the bundles and three voxels of the tissue around them; fitted once a run."""
+    return _fitted(angle, along, model, grid)
+
+
 @functools.cache
-def crossing(angle, along=(1, 0, 0), model="csd", **options):
-    """A phantom, and its ODFs in the bundles and three voxels of the tissue around them."""
-    phantom = crossing_bundles(angle, along, **options)
+def _fitted(angle, along, model, grid):
+    phantom = crossing_bundles(angle, along, grid=grid)
     near = ndimage.binary_dilation(phantom.bundles[0].mask | phantom.bundles[1].mask, iterations=3)
     return phantom, fit_odfs(phantom.scan, MaskRegion(phantom.scan.grid, near), FitParameters(model=model))
 

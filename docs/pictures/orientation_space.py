@@ -5,7 +5,7 @@ from tests import reference
 CALLOSUM, CAPSULE = (-7, -3, -14), (-27, -12, -25)
 
 
-def picture(user):
+def picture(user) -> None:
     user.open(reference.data("brain-siemens/dwi.nii.gz"))
     panel = user.panel("Segment")
     user.click(panel.cone.form.editors["limited"].box)
@@ -21,5 +21,4 @@ def picture(user):
         user.settle()
         user.document.update(user.document.selected, name=name)
     user.click(panel.pick)
-    user.document.look(crosshair=(-27, -9, -14), orbit_centre=(0, -8, -32), orbit_span=165.0)
-    user.document.look(orbit_right=(-0.6, -0.8, 0.0), orbit_up=(0.224, -0.168, 0.96))
+    user.document.look(crosshair=(-9, -9, -14), orbit_centre=(0, -8, -32), orbit_span=165.0)

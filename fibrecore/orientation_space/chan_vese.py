@@ -63,7 +63,7 @@ class Contour:
                 front.wake()
             # (outside - I)² - (inside - I)² is linear in I; over the squared contrast it needs no weight of its own.
             speeds = (_GAIN * 2 * (np.arange(256) - border) / max(inside - outside, 1)).clip(-1, 1)
-            _, volume_gained, mass_gained = front.advance(
+            volume_gained, mass_gained = front.advance(
                 step, smoothness, image, speeds.astype(np.float32), self._allowed
             )
             self._volume += volume_gained

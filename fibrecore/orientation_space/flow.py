@@ -14,6 +14,7 @@ class TotalVariationFlow:
 
     What leaves one node enters its neighbour, so the weighted mean is conserved. The step is short enough to make each
     value a weighted mean of old ones, so the variation falls and no new extreme appears.
+    `variation` is the mean of |∇u|, in the units of u per mm.
     """
 
     def __init__(self, space: Space, values: np.ndarray, softness: float) -> None:
@@ -23,18 +24,15 @@ class TotalVariationFlow:
         self._step = np.float32(0.95 * softness / space.stiffness)
         self._conductance = np.empty_like(values)
         self._next = np.empty_like(values)
-        self._variation = self._measure()
-
-    @property
-    def variation(self) -> float:
-        """The mean of |∇u|, in the units of u per mm."""
-        return self._variation
+        self.time = 0.0
+        self.variation = self._measure()
 
     def advance(self, steps: int = 1) -> None:
         for _ in range(steps):
             map_blocks(self._exchange, len(self.values), _BLOCK)
             self.values, self._next = self._next, self.values
-            self._variation = self._measure()
+            self.time += float(self._step)
+            self.variation = self._measure()
 
     def _exchange(self, block: slice) -> None:
         _exchange(self.values, self._conductance, self.space.links, self._step, block.start, block.stop, self._next)

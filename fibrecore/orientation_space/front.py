@@ -10,7 +10,7 @@ _BAND_LINKS = 2.2
 _COURANT = 0.6
 _SLOPE_TOLERANCE = 0.12
 _FLAT = 0.6
-_BLOCK = 512
+_BLOCK = 384
 
 
 class Front:
@@ -31,7 +31,7 @@ class Front:
         self.projection[rows] = self.level[rows].max(1)
         self._rest, self._course = float(rest), course
         self._slope = np.zeros(space.shape, np.float32)
-        self._areas = space.areas
+        self._areas, self._turn_weight = space.areas, np.float32(space.spacings[3] ** -2)
         self.wake()
 
     def wake(self) -> None:
@@ -44,33 +44,32 @@ class Front:
 
     def advance(
         self, step: float, smoothness: float, image: np.ndarray, speeds: np.ndarray, allowed: np.ndarray
-    ) -> np.ndarray:
+    ) -> tuple[float, float]:
         """Move outwards at `speeds[image] - smoothness · mean curvature`, within the `allowed` orientations.
 
-        `image` is (N, M) uint8 and `speeds` (256,) float32. Returns the nodes that changed sides, their solid angle and
-        the integral of `image` over them; the last two count negative for nodes that left.
+        `image` is (N, M) uint8 and `speeds` (256,) float32. Returns what the inside gained in volume (voxels times
+        solid angle) and in the integral of `image`.
         """
         rows, links, level, slope = self.awake, self.space.links, self.level, self._slope
         moved = np.empty((len(rows), self.space.count), np.float32)
         changes = np.empty(len(rows), np.float32)
-        settings = (
-            np.float32(step),
-            np.float32(smoothness),
-            self.width,
-            self._rest,
-            np.float32(self.space.spacings[3] ** -2),
-        )
-        map_blocks(lambda b: _slopes(level, rows[b], links, self.width, slope), len(rows), 4 * _BLOCK)
-        map_blocks(
-            lambda b: _move(level, slope, rows[b], links, image, speeds, allowed, *settings, moved[b]),
-            len(rows),
-            _BLOCK,
-        )
-        if self._course is not None:
-            self._course.admit(level, rows, moved)
-        totals = _commit(level, rows, moved, image, self._areas, self.width, self.projection, changes)
+        settings = np.float32(step), np.float32(smoothness), self.width, self._rest, self._turn_weight
+
+        def move(block: slice) -> None:
+            _move(level, slope, rows[block], links, image, speeds, allowed, *settings, moved[block])
+            if self._course is not None:
+                self._course.admit(level, rows[block], moved[block])
+
+        def commit(block: slice) -> np.ndarray:
+            return _commit(
+                level, rows[block], moved[block], image, self._areas, self.width, self.projection, changes[block]
+            )
+
+        map_blocks(lambda block: _slopes(level, rows[block], links, self.width, slope), len(rows), _BLOCK)
+        map_blocks(move, len(rows), _BLOCK)
+        volume, mass = sum(map_blocks(commit, len(rows), 4 * _BLOCK), np.zeros(2)).tolist()
         self.awake = self._around(rows[changes > self._rest])
-        return totals
+        return volume, mass
 
     def _around(self, rows: np.ndarray) -> np.ndarray:
         marks = np.zeros(len(self.level), bool)
@@ -91,12 +90,14 @@ def _slopes(level: np.ndarray, rows: np.ndarray, links: Links, width: float, slo
                 out[i] += weight * (other[i] - own[i]) * (other[i] - own[i])
         for i in range(len(own)):
             if own[i] > -width:
+                total = np.float32(0)
                 for k in range(adjacent.shape[1]):
                     j = adjacent[i, k]
-                    square = (own[j] - own[i]) * (own[j] - own[i])
-                    out[i] += weights[i, k] * square
-                    if own[j] <= -width:
-                        out[j] += weights[i, k] * square
+                    square = weights[i, k] * (own[j] - own[i]) * (own[j] - own[i])
+                    total += square
+                    # A node just outside the band gets its share from here, so the rest need not be visited.
+                    out[j] += square * (own[j] <= -width)
+                out[i] += total
         for i in range(len(own)):
             out[i] = np.sqrt(np.float32(0.5) * out[i])
 
@@ -155,21 +156,26 @@ def _move(
             bending = step * smoothness * divergence / 2 * min(steepness, 1 + _SLOPE_TOLERANCE)
             push = step * speeds[image[row, i]]
             if nearest:
-                value = own + bending + push
-                wanted = min(max(steepness, 1 - _SLOPE_TOLERANCE), 1 + _SLOPE_TOLERANCE)
-                value *= 0.5 + 0.5 * min(wanted / max(steepness, 1e-6), 2.0)
-                if sign * value < -rest:
-                    value = -sign * min(abs(value), 1 / np.sqrt(nearest))
-                else:  # without this friction, nodes at a standstill flicker between the sides
-                    value = sign * min(max(sign * value, 1e-4 * width), 1 / np.sqrt(nearest))
+                value = _beside_the_front(own + bending + push, sign, steepness, 1 / np.sqrt(nearest), rest)
             else:
                 rise = _rise_to_unit_slope(weight_sum, drop_sum, square_sum, width)
-                # Only the front itself may change sides, so nothing appears away from it.
                 # A little of the push keeps the next layer up with the front; more lets the band spread by itself.
                 rise += 0.35 * min(sign * push, 0.0) * (abs(own) < 0.55 * width)
                 rise += sign * bending * min(3 - 3 * abs(own) / width, 1.0)
+                # Only the front itself may change sides, so nothing appears away from it.
                 value = sign * max(abs(own) + rise, 0.01 * width)
             moved[index, i] = max(min(value, width if allowed[i] else -0.1 * width), -width)
+
+
+@kernel
+def _beside_the_front(value: float, sign: float, slope: float, link: float, rest: float) -> float:
+    """Reinitialises by scaling, which leaves the zero where it is. `link` is the length of the link that it lies on."""
+    wanted = min(max(slope, 1 - _SLOPE_TOLERANCE), 1 + _SLOPE_TOLERANCE)
+    value *= 0.5 + 0.5 * min(wanted / max(slope, 1e-6), 2.0)
+    if sign * value < -rest:
+        return -sign * min(abs(value), link)
+    # Without this friction, nodes at a standstill flicker between the sides.
+    return sign * min(max(sign * value, 2e-4 * link), link)
 
 
 @kernel
@@ -192,7 +198,7 @@ def _commit(
     projection: np.ndarray,
     changes: np.ndarray,
 ) -> np.ndarray:
-    totals = np.zeros(3)
+    totals = np.zeros(2)
     for index in range(len(rows)):
         row = rows[index]
         top, change = moved[index, 0], 0.0
@@ -206,8 +212,7 @@ def _commit(
             top, change = max(top, new), max(change, abs(new - old) * nearness * nearness)
             if (new > 0) != (old > 0):
                 area = areas[i] if new > 0 else -areas[i]
-                totals[0] += 1
-                totals[1] += area
-                totals[2] += area * image[row, i]
+                totals[0] += area
+                totals[1] += area * image[row, i]
         projection[row], changes[index] = top, change
     return totals

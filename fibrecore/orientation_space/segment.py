@@ -20,13 +20,14 @@ from fibrecore.orientation_space.scales import ScaleSpace, scale_space
 from fibrecore.orientation_space.settings import SegmentParameters
 from fibrecore.progress import report, warn
 
-_PREVIEW_SECONDS = 0.15
+_PREVIEW_SECONDS = 0.2
 _FLOOD_SHARE = 0.15
 _FLOOD_VOXELS = 10_000
 _RESCUE_CONES = (52.0, 38.0)
 _SUSPECT_SHARE = 0.04
 _SUSPECT_ML = 50.0
 _STRAY_SHARE = 0.1
+_SURVIVING = 0.45
 
 
 def segment_bundle(
@@ -55,6 +56,8 @@ def segment_bundle(
         )
     elif angle is None and cone < 90:
         warn(f"The front began to flood the brain, so it was grown again within a cone of {cone:g}° about its start.")
+    if not first.meets(front.level):
+        warn("The front left its start for a brighter bundle beside it; try a narrow cone or a lower selectivity.")
     if state == "unfinished":
         warn(f"The front was still moving after {parameters.max_steps} steps; raise max_steps.")
     yield growth.snapshot(front, state, 0)
@@ -76,9 +79,11 @@ class _Growth:
     ) -> Generator[Snapshot[Segmentation], None, tuple[Front, str]]:
         """A large front with much of itself in the `stray` orientations is taken for a flood before it is one."""
         contour = None
-        for scale in reversed(range(self.parameters.scales)):
-            # A thin bundle is smoothed away at the coarse scales, and begins at the first that has it.
-            if contour is None or contour.vanished:
+        # A thin bundle is smoothed away at the coarse scales, and begins at the first that has it.
+        brightness = [image[first.rows][first.inside].mean() for image in self.scales.images]
+        coarsest = max(scale for scale, own in enumerate(brightness) if own >= _SURVIVING * brightness[0])
+        for scale in range(coarsest, -1, -1):
+            if contour is None or not first.meets(contour.front.level):
                 contour = Contour(self.scales, first, allowed, self.parameters)
             for _ in contour.evolve(scale):
                 self._steps += 1

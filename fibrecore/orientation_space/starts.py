@@ -28,6 +28,10 @@ class Start:
     rows: np.ndarray
     inside: np.ndarray
 
+    def meets(self, level: np.ndarray) -> bool:
+        """Whether any of it is inside a front."""
+        return bool((level[self.rows][self.inside] > 0).any())
+
     def orientation(self, space: Space) -> np.ndarray:
         """The axis about which its orientations gather."""
         return np.linalg.eigh((space.directions.T * self.inside.sum(0)) @ space.directions)[1][:, -1]

@@ -27,6 +27,7 @@ from fibrescope.workspace import Workspace
 
 _PLANES = ("sagittal", "coronal", "axial")
 _SAME_FIBRE = np.cos(np.radians(40))
+_BESIDE = np.array([(0, 0, 0), (1, 0, 0), (-1, 0, 0), (0, 1, 0), (0, -1, 0)])
 _LEGEND = (
     "Height is the fibres' angle within the slice, so bundles that cross lie one above the other. "
     "Colours show direction, or a segmented bundle."
@@ -145,10 +146,11 @@ def _vertex_colours(
 ) -> np.ndarray:
     grid = unfolded.image.grid
     index = grid.nearest(vertices)[0]
-    directions, below = unfolded.directions[index[:, 2]], grid.to_world(index * (1, 1, 0) - (0, 0, 1))
+    directions, below = unfolded.directions[index[:, 2]], index * (1, 1, 0) - (0, 0, 1)
     colours = _direction_colours(directions)
     for bundle, colour in bundles:
-        rows = MaskedVoxels(bundle.grid, bundle.mask).rows_at(below)
+        # A vertex lies between voxels, so those beside it count too.
+        rows = MaskedVoxels(bundle.grid, bundle.mask).rows_at(grid.to_world(below[:, None] + _BESIDE)).max(1)
         own = np.flatnonzero(rows >= 0)
         own = own[np.abs((bundle.directions[rows[own]] * directions[own]).sum(1)) > _SAME_FIBRE]
         colours[own] = rgba_rows(colour, 1)[0, :3]
