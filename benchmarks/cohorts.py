@@ -1,7 +1,7 @@
-"""Regions placed on `brain-toshiba/ortho` are carried to `oblique`, the same head, after its header has been turned by
-19°, enlarged by 8% and shifted by 28 mm. The error is the distance from where that change takes each voxel with FA
-above 0.4, so it includes the head's motion and distortion between the two scans. The batch fits, tracks 40
-streamlines and profiles them in the two scans, with `fibrecore batch`."""
+"""Regions placed on `brain-toshiba/ortho` are carried to a scan whose header has been turned by 19°, enlarged by 8% and
+shifted by 28 mm: that scan itself, and `oblique`, the same head. The error is the distance from where that change takes
+each voxel with FA above 0.4; for `oblique` it includes any motion and distortion between the two scans. The batch fits,
+tracks 40 streamlines and profiles them in both, with `fibrecore batch`."""
 
 import dataclasses
 import sys
@@ -24,25 +24,21 @@ from tests.cohort_samples import RECIPE
 
 
 def run() -> Iterator[Figure]:
-    example, other = reference.scan("brain-toshiba/ortho"), reference.scan("brain-toshiba/oblique")
+    example = fit_tensors(reference.scan("brain-toshiba/ortho")).maps()["fa"]
     turn = Rotation.from_euler("xz", [12, -15], degrees=True).as_matrix()
     move = np.vstack([np.column_stack([1.08 * turn, [14, -22, 9]]), [0, 0, 0, 1]])
-    gradients = Gradients(other.gradients.bvalues, other.gradients.directions @ turn.T)
-    other = dataclasses.replace(other, grid=Grid(other.grid.shape, move @ other.grid.affine), gradients=gradients)
-    example_fa, other_fa = (fit_tensors(scan).maps()["fa"] for scan in (example, other))
-    start = time.perf_counter()
-    placement = find_placement(example_fa, other, other_fa)
-    yield Figure("Registration to one subject", time.perf_counter() - start, "s")
-    points = example.grid.to_world(np.argwhere(example_fa.data > 0.4))
+    points = example.grid.to_world(np.argwhere(example.data > 0.4))
     true = Transform(move).apply(points)
-    errors, unmoved = (np.linalg.norm(found - true, axis=1) for found in (placement.apply(points), points))
-    yield Figure(
-        "Carried regions, median error",
-        np.median(errors),
-        "mm",
-        beside=f"same coordinates: {np.median(unmoved):.0f} mm",
-    )
-    yield Figure("Carried regions, 95th percentile", np.percentile(errors, 95), "mm", beside="voxels of 3 mm")
+    for name in ("ortho", "oblique"):
+        scan = reference.scan(f"brain-toshiba/{name}")
+        gradients = Gradients(scan.gradients.bvalues, scan.gradients.directions @ turn.T)
+        scan = dataclasses.replace(scan, grid=Grid(scan.grid.shape, move @ scan.grid.affine), gradients=gradients)
+        fa, start = fit_tensors(scan).maps()["fa"], time.perf_counter()
+        placement = find_placement(example, scan, fa)
+        yield Figure(f"Registration to `{name}`", time.perf_counter() - start, "s")
+        errors, unmoved = (np.linalg.norm(found - true, axis=1) for found in (placement.apply(points), points))
+        beside = f"95th percentile: {np.percentile(errors, 95):.1f} mm; same coordinates: {np.median(unmoved):.0f} mm"
+        yield Figure(f"Median error in `{name}`", np.median(errors), "mm", beside=beside)
 
     with tempfile.TemporaryDirectory() as folder:
         recipe = Path(folder, "recipe.yaml")

@@ -77,7 +77,7 @@ def _check_writable(folder: Path) -> None:
 
 def _without_shared_own_files(subjects: list[Subject], recipe: Recipe) -> list[Subject]:
     """One person's mask or T1 must not silently serve for another."""
-    problems = {}
+    problems: dict[str, str] = {}
     for name, given in recipe.inputs.items():
         if isinstance(given, FileInput) and given.use == "own":
             users: dict[Path, list[Subject]] = {}

@@ -117,7 +117,7 @@ def _draw_shadow(panel: Any, view: _View, points: np.ndarray, colour: str, *, fi
     edges = [
         np.arange(low - 4 * size, high + 5 * size, size) for low, high in zip(flat.min(0), flat.max(0), strict=True)
     ]
-    cover = gaussian_filter((np.histogram2d(*flat.T, edges)[0] > 0).astype(float), 1).T
+    cover = gaussian_filter((np.histogramdd(flat, edges)[0] > 0).astype(float), 1).T
     x, y = (edge[:-1] + size / 2 for edge in edges)
     level = cover.max() / 2
     panel.contour(x, y, cover, [level], colors=colour, linewidths=1)

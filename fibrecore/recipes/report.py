@@ -18,7 +18,8 @@ from fibrecore.recipes.writing import recipe_text
 
 _PLOT_COLUMNS = 3
 _STYLE = """
-body { font: 15px/1.45 system-ui, sans-serif; color: #1c2430; max-width: 920px; margin: 2em auto; padding: 0 1em }
+body { font: 15px/1.45 system-ui, sans-serif; color: #1c2430; background: white }
+body { max-width: 920px; margin: 2em auto; padding: 0 1em }
 h2 { border-bottom: 1px solid #ccd3dc; margin-top: 1.8em } h3 { margin: 1.4em 0 .4em }
 table { border-collapse: collapse } th, td { padding: .2em 1.2em .2em 0; text-align: left; vertical-align: top }
 tr + tr { border-top: 1px solid #e4e8ee } img { max-width: 100% } td:first-child { white-space: nowrap }
@@ -29,14 +30,14 @@ pre { background: #f3f5f8; padding: 1em; overflow: auto } .error { color: #b3261
 def save_report(cohort: Cohort, recipe: Recipe) -> None:
     parts = [
         '<!doctype html><html lang="en"><meta charset="utf-8"><title>Cohort report</title>',
-        f"<style>{_STYLE}</style><h1>Cohort report</h1>",
+        f"<style>{_STYLE}</style><body><h1>Cohort report</h1>",
         f'<p>{cohort.summary()}. Every value is in <a href="{cohort.table.name}">{cohort.table.name}</a>.</p>',
         _table(("Subject", "Argument", "Status", "Notes"), map(_status, cohort.members)),
         *_profiles(cohort),
         *_measures(cohort),
         *_pictures(cohort, recipe),
         f"<h2>Recipe</h2><pre>{escape(recipe_text(recipe))}</pre>",
-        f"<p>Made by Fibrescope {version('fibrescope')}: research software, not a medical device.</p></html>",
+        f"<p>Made by Fibrescope {version('fibrescope')}: research software, not a medical device.</p></body></html>",
     ]
     with atomic(cohort.report) as temporary:
         temporary.write_text("\n".join(parts), encoding="utf-8", errors="replace")

@@ -18,7 +18,7 @@ from fibrecore.io.images import save_image
 from fibrecore.io.tracts import load_tracts
 from fibrecore.model.image import Image
 from fibrecore.progress import Monitor, monitored
-from fibrecore.recipes import cluster
+from fibrecore.recipes import batch, cluster
 from fibrecore.recipes.batch import run_batch
 from fibrecore.recipes.reading import load_recipe
 from tests import samples
@@ -38,6 +38,11 @@ def bids(tmp_path):
     for name, across in ACROSS.items():
         write_subject(scan_of(tmp_path / "bids", name), across)
     return tmp_path / "bids"
+
+
+def stay_in_this_process(monkeypatch):
+    """Saves starting one, where that is not what is tested."""
+    monkeypatch.setattr(batch, "run_locally", lambda tasks, jobs: ((task, task.run()) for task in tasks))
 
 
 def scan_of(bids, name):
@@ -68,10 +73,10 @@ class Page(html.parser.HTMLParser):
         self.text += data
 
 
-def test_a_bad_subject_stops_no_other_and_a_second_run_resumes(cli, recipe, bids, tmp_path):
+def test_a_bad_subject_stops_no_other_and_a_second_run_resumes(cli, recipe, bids, tmp_path, monkeypatch):
     out, bad = tmp_path / "out", write_subject(scan_of(bids, "sub-03"))
     bad.write_bytes(bad.read_bytes()[:3000])
-    first = cli("batch", recipe, bids, tmp_path / "<marquee>.nii", "-o", out)
+    first = cli("batch", recipe, bids, tmp_path / "<marquee>.nii", "-o", out, "--jobs", 2)
     assert first.refused("3 of 5 subjects done, 2 failed", "sub-03_dwi.nii.gz")
     assert middle_fa(out) == expected_fa(ACROSS)
     assert len(load_tracts(out / "subjects" / "sub-01" / "bundle.tck")) == 40
@@ -84,6 +89,7 @@ def test_a_bad_subject_stops_no_other_and_a_second_run_resumes(cli, recipe, bids
     rows, columns = np.nonzero(green > red + 100)
     assert np.ptp(columns) > 3 * np.ptp(rows), "from the side, a bundle from back to front is green and level"
 
+    stay_in_this_process(monkeypatch)
     untouched = (out / pictures[1]).stat().st_mtime_ns
     write_subject(bad, 0.3e-3)
     write_subject(scan_of(bids, "sub-04"), 0.4e-3)
@@ -97,13 +103,14 @@ def test_a_bad_subject_stops_no_other_and_a_second_run_resumes(cli, recipe, bids
     assert not (out / "subjects" / "sub-01" / "bundle.tck").exists()
 
 
-def test_each_subject_has_its_own_file_and_keeps_what_did_not_need_it(cli, recipe, bids, tmp_path):
+def test_each_subject_has_its_own_file_and_keeps_what_did_not_need_it(cli, recipe, bids, tmp_path, monkeypatch):
+    stay_in_this_process(monkeypatch)
     own = "inputs:\n  t1: {kind: image, use: own, file: '../{subject}_t1.nii'}\n"
     recipe.write_text(RECIPE.replace("inputs:\n", own).replace("bundle, scan: scan", "bundle, maps: {fa: t1}"))
     grid = subject().grid
     for name, value in (("sub-01", 5), ("sub-02", 7)):
         save_image(Image(grid, np.full(grid.shape, value, np.float32)), bids / name / f"{name}_t1.nii")
-    result = cli("batch", recipe, bids, "-o", tmp_path / "out", "--jobs", 2)
+    result = cli("batch", recipe, bids, "-o", tmp_path / "out")
     assert result.refused("sub-04_t1.nii: no such file") and "sub-04: failed in part" in result.out
     assert middle_fa(tmp_path / "out") == pytest.approx({"sub-01": 5, "sub-02": 7})
     assert "sub-04,,sub-04,bundle,streamlines,,,40" in (tmp_path / "out" / "table.csv").read_text()
@@ -125,7 +132,8 @@ def test_a_process_that_dies_costs_one_subject(recipe, bids, tmp_path):
     assert "process ended" in cohort.failed[0].outcome.errors[0] and not multiprocessing.active_children()
 
 
-def test_no_output_names_a_dicom_patient(cli, recipe, tmp_path):
+def test_no_output_names_a_dicom_patient(cli, recipe, tmp_path, monkeypatch):
+    stay_in_this_process(monkeypatch)
     patient = {"PatientName": "Quimby^Ramona", "PatientID": "ZX9917"}
     samples.copy_dicom(tmp_path / "QUIMBY_R", 8, SeriesNumber=4, **patient)
     samples.copy_dicom(tmp_path / "zx9917", 2, SeriesNumber=5, **patient)

@@ -157,14 +157,14 @@ def test_a_seed_follows_the_anatomy_of_a_head_that_lies_elsewhere(tmp_path, monk
     monkeypatch.setattr(
         placement, "RegistrationParameters", functools.partial(placement.RegistrationParameters, resolution=4.5)
     )
-    example, other = reference.scan("brain-toshiba/ortho"), reference.scan("brain-toshiba/oblique")
-    gradients = Gradients(other.gradients.bvalues, other.gradients.directions @ TURN.T)
-    other = dataclasses.replace(other, grid=Grid(other.grid.shape, MOVE @ other.grid.affine), gradients=gradients)
+    example = reference.scan("brain-toshiba/ortho")
+    gradients = Gradients(example.gradients.bvalues, example.gradients.directions @ TURN.T)
+    other = dataclasses.replace(example, grid=Grid(example.grid.shape, MOVE @ example.grid.affine), gradients=gradients)
     capsule = np.array([-21.0, 28, 27])
     steps = {"odfs": read(tmp_path, RECIPE).steps["odfs"]}
     recipe = Recipe({"seed": SphereRegion(capsule, 4)}, steps, ("odfs",), "fa")
     save_recipe(recipe, tmp_path / "r.yaml", {"fa": fit_tensors(example).maps()["fa"]})
-    for scan, expected, tolerance in ((example, capsule, 1e-9), (other, Transform(MOVE).apply(capsule), 3)):
+    for scan, expected, tolerance in ((example, capsule, 1e-9), (other, Transform(MOVE).apply(capsule), 1.5)):
         replay = Replay(load_recipe(tmp_path / "r.yaml"), subject_of(tmp_path / "a.nii"), scan)
         replay.run()
         assert not replay.errors and np.linalg.norm(replay.values["seed"].centre - expected) < tolerance

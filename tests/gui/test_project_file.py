@@ -12,7 +12,7 @@ from fibrescope.document.lineage import lineage
 from fibrescope.document.origin import Origin, Reference
 from fibrescope.document.privacy import Discretion
 from fibrescope.project.file import read_project, save_project
-from fibrescope.project.sources import read_again
+from fibrescope.project.sources import read_again, relocate
 from tests.cohort_samples import assert_same
 from tests.stored import FOLDER, contents
 
@@ -50,6 +50,17 @@ def test_damage_gets_one_line_or_does_no_harm(tmp_path):
         else:
             assert_same([layer.data for layer in state.layers], arrays)
     assert refused > 75
+
+
+def test_finding_one_file_finds_those_that_moved_with_it(tmp_path):
+    old, new = tmp_path / "old", tmp_path / "new"
+    (new / "anat").mkdir(parents=True)
+    (new / "anat" / "t1.nii").touch()
+    names = ("dwi/dwi.nii", "anat/t1.nii", "anat/gone.nii")
+    origins = [Origin("load_image", {"path": str(old / name)}) for name in names]
+    relocate(origins, old / names[0], new / "dwi" / "renamed.nii")
+    expected = [new / "dwi" / "renamed.nii", new / names[1], old / names[2]]
+    assert [origin.parameters["path"] for origin in origins] == list(map(str, expected))
 
 
 def test_a_thousand_edits_of_one_result_are_kept(tmp_path):

@@ -123,7 +123,7 @@ steps:
     inputs:
       field: curves
     parameters:
-      tolerance: 12.0
+      tolerance: 10.0
       weakest: 0.25
       smallest: 20
   cluster:
@@ -132,7 +132,7 @@ steps:
       field: curves
       seed: seed
     parameters:
-      tolerance: 12.0
+      tolerance: 10.0
       weakest: 0.25
       smallest: 20
       peak: 2
@@ -222,6 +222,7 @@ steps:
       seed_dy: 0.0
       seed_dz: 0.0
       threshold: null
+      threshold_scale: null
       cone_x: 0.0
       cone_y: 0.0
       cone_z: 0.0

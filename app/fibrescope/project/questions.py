@@ -39,7 +39,6 @@ def _ask(parent: QWidget, title: str, text: str, *answers: str) -> str:
     box = QMessageBox(QMessageBox.Icon.NoIcon, title, text, parent=parent)
     box.setTextFormat(Qt.TextFormat.PlainText)
     buttons = [box.addButton(answer, _ROLES[answer]) for answer in (*answers, CANCEL)]
-    buttons[0].setProperty("primary", True)
     box.setDefaultButton(buttons[0])
     box.setEscapeButton(buttons[-1])
     box.exec()

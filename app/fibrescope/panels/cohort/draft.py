@@ -41,7 +41,8 @@ class Draft:
         wishes.discretion.learn(lineage(layer.origin for layer in wishes.layers))
         origins = lineage(layer.origin for layer in wishes.results)
         references = [leaf for origin in origins for leaf in leaves(origin.inputs) if isinstance(leaf, Reference)]
-        titles = {id(one.origin): one.name for one in (*references, *wishes.layers, *wishes.results)}
+        titles = {id(reference.origin): reference.name for reference in references}
+        titles |= {id(layer.origin): layer.name for layer in (*wishes.layers, *wishes.results)}
         self._scan = self._example_scan(origins)
         for origin in origins:
             if origin.inputs and not origin.method.startswith("load_"):
