@@ -9,7 +9,7 @@ from fibrecore.errors import FibreError
 from fibrecore.model import harmonics
 from fibrecore.model.odf import OdfField
 from fibrecore.model.sphere import hemisphere
-from fibrecore.orientation_space.geometry import FACE_OFFSETS, Space
+from fibrecore.orientation_space.geometry import FACE_OFFSETS, Real, Space
 from fibrecore.orientation_space.lines import aligned, sweeps
 from fibrecore.orientation_space.lobes import fit_fibres, single_fibre_gains
 from fibrecore.parallel import kernel, map_blocks
@@ -93,7 +93,7 @@ def _blurred(rows: np.ndarray, space: Space) -> np.ndarray:
 
 @kernel
 def _draw(
-    directions: np.ndarray, weights: np.ndarray, fill: np.ndarray, samples: np.ndarray, width: float, image: np.ndarray
+    directions: np.ndarray, weights: np.ndarray, fill: np.ndarray, samples: np.ndarray, width: Real, image: np.ndarray
 ) -> None:
     one, zero = np.float32(1), np.float32(0)
     dark, gain = np.float32(_DARK), np.float32(1 / (_BRIGHT - _DARK))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fibrecore.orientation_space.geometry import Links, Space
+from fibrecore.orientation_space.geometry import Links, Real, Space
 from fibrecore.parallel import kernel, map_blocks
 
 _BLOCK = 4096
@@ -65,7 +65,7 @@ def _load_tile(values: np.ndarray, first: int, stop: int, tile: np.ndarray) -> N
 
 @kernel
 def _conductance(
-    values: np.ndarray, links: Links, softness: float, start: int, stop: int, conductance: np.ndarray
+    values: np.ndarray, links: Links, softness: Real, start: int, stop: int, conductance: np.ndarray
 ) -> np.ndarray:
     """Writes 1/√(|∇u|² + ε²) and returns the sum of |∇u| for each orientation."""
     count = values.shape[1]
@@ -96,7 +96,7 @@ def _conductance(
 
 @kernel
 def _exchange(
-    values: np.ndarray, conductance: np.ndarray, links: Links, step: float, start: int, stop: int, result: np.ndarray
+    values: np.ndarray, conductance: np.ndarray, links: Links, step: Real, start: int, stop: int, result: np.ndarray
 ) -> None:
     count = values.shape[1]
     tile, ease = np.zeros((count, _TILE), np.float32), np.zeros((count, _TILE), np.float32)

@@ -3,10 +3,10 @@
 import numpy as np
 
 from fibrecore.orientation_space.course import Course
-from fibrecore.orientation_space.geometry import Links, Space
+from fibrecore.orientation_space.geometry import Links, Real, Space
 from fibrecore.parallel import kernel, map_blocks
 
-_BAND_LINKS = 2.2
+_BAND_LINKS = 1.8
 _COURANT = 0.6
 _SLOPE_TOLERANCE = 0.12
 _FLAT = 0.6
@@ -78,7 +78,7 @@ class Front:
 
 
 @kernel
-def _slopes(level: np.ndarray, rows: np.ndarray, links: Links, width: float, slope: np.ndarray) -> None:
+def _slopes(level: np.ndarray, rows: np.ndarray, links: Links, width: Real, slope: np.ndarray) -> None:
     """|∇φ|, which is zero outside the band."""
     adjacent, weights = links.orientations, links.orientation_weights
     for row in rows:
@@ -111,11 +111,11 @@ def _move(
     image: np.ndarray,
     speeds: np.ndarray,
     allowed: np.ndarray,
-    step: float,
-    smoothness: float,
-    width: float,
+    step: Real,
+    smoothness: Real,
+    width: Real,
     rest: float,
-    turn_weight: float,
+    turn_weight: Real,
     moved: np.ndarray,
 ) -> None:
     """One step of the level-set equation and one sweep of reinitialisation."""
@@ -156,14 +156,14 @@ def _move(
             bending = step * smoothness * divergence / 2 * min(steepness, 1 + _SLOPE_TOLERANCE)
             push = step * speeds[image[row, i]]
             if nearest:
-                value = _beside_the_front(own + bending + push, sign, steepness, 1 / np.sqrt(nearest), rest)
+                value = _beside_the_front(own + bending + push, float(sign), steepness, 1 / np.sqrt(nearest), rest)
             else:
                 rise = _rise_to_unit_slope(weight_sum, drop_sum, square_sum, width)
                 # A little of the push keeps the next layer up with the front; more lets the band spread by itself.
                 rise += 0.35 * min(sign * push, 0.0) * (abs(own) < 0.55 * width)
                 rise += sign * bending * min(3 - 3 * abs(own) / width, 1.0)
                 # Only the front itself may change sides, so nothing appears away from it.
-                value = sign * max(abs(own) + rise, 0.01 * width)
+                value = float(sign) * max(abs(own) + rise, 0.01 * width)
             moved[index, i] = max(min(value, width if allowed[i] else -0.1 * width), -width)
 
 
@@ -179,7 +179,7 @@ def _beside_the_front(value: float, sign: float, slope: float, link: float, rest
 
 
 @kernel
-def _rise_to_unit_slope(weight_sum: float, drop_sum: float, square_sum: float, width: float) -> float:
+def _rise_to_unit_slope(weight_sum: Real, drop_sum: Real, square_sum: Real, width: Real) -> Real:
     """Solves Σ c·(drop + rise)² = 1, but leaves a slope alone that is nearly right: correcting it blunts curvature."""
     wanted = min(max(square_sum, (1 - _SLOPE_TOLERANCE) ** 2), (1 + _SLOPE_TOLERANCE) ** 2)
     if weight_sum == 0:
@@ -194,7 +194,7 @@ def _commit(
     moved: np.ndarray,
     image: np.ndarray,
     areas: np.ndarray,
-    width: float,
+    width: Real,
     projection: np.ndarray,
     changes: np.ndarray,
 ) -> np.ndarray:

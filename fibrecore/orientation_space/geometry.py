@@ -17,6 +17,8 @@ from fibrecore.model.sphere import hemisphere, unit
 from fibrecore.model.voxels import MaskedVoxels
 from fibrecore.parameters import Parameters, parameter
 
+Real = float | np.float32  # a float64 scalar would make a kernel's loops double precision
+
 FACE_OFFSETS = np.array([(-1, 0, 0), (1, 0, 0), (0, -1, 0), (0, 1, 0), (0, 0, -1), (0, 0, 1)])
 
 

@@ -16,7 +16,7 @@ from fibrecore.orientation_space.geometry import Space, SpaceParameters
 from fibrecore.parallel import map_blocks
 from fibrecore.parameters import parameter
 
-_PEAK_FLOOR = 0.3
+_PEAK_FLOOR = 0.3  # with the noise gone, smaller lobes can be trusted
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,7 +10,8 @@ from fibrecore.cli.flags import from_flags, with_flags
 from fibrecore.cli.naming import naming
 from fibrecore.cli.terminal import iterate
 from fibrecore.errors import FibreError
-from fibrecore.io.images import save_image
+from fibrecore.io.files import listed, split_suffix
+from fibrecore.io.images import WRITTEN_IMAGE_SUFFIXES, save_image
 from fibrecore.io.meshes import mesh_suffix, save_mesh
 from fibrecore.io.odfs import load_odf
 from fibrecore.io.tracts import load_tracts
@@ -61,6 +62,8 @@ def command(
         if len(values := numbers(seed) or ()) != 6:
             raise FibreError(f"{seed}: a seed is x,y,z,dx,dy,dz, a position in mm and a direction.")
         parameters = parameters.seeded(values[:3], values[3:])
+    if split_suffix(output)[1] not in WRITTEN_IMAGE_SUFFIXES:
+        raise FibreError(f"{output}: the name of a mask must end in {listed(WRITTEN_IMAGE_SUFFIXES)}.")
     if mesh is not None:
         mesh_suffix(mesh)
     start = optional_region(region) if tracts is None else load_tracts(tracts)
