@@ -21,7 +21,7 @@ _INERTIA = 0.06
 _CONE = np.float32(np.cos(np.radians(52)))
 _LEAST_SUPPORT = np.float32(0.1)
 # What a step counts for where FA is high and no peak fits: a stronger bundle may hide this one for several voxels.
-_CROSSING_GAP = np.float32(0.25)
+_CROSSING_GAP = np.float32(0.16)
 _f, _u = np.float32, np.uint64
 
 Matrix = tuple[tuple[float, ...], ...]

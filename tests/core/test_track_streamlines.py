@@ -75,7 +75,7 @@ def test_a_crossing_is_passed_on_the_weaker_peak(integrator):
     assert track(field, SphereRegion((-25, 0, 0), 3), integrator=integrator).lengths == pytest.approx(79, abs=1.5)
 
 
-@pytest.mark.parametrize(("width", "fa", "length"), [(6, 0.7, 79), (14, 0.7, 34), (6, 0.02, 38)])
+@pytest.mark.parametrize(("width", "fa", "length"), [(6, 0.7, 79), (18, 0.7, 32), (6, 0.02, 38)])
 def test_a_short_gap_is_crossed_unless_its_fa_is_low(width, fa, length):
     def gap(points):
         return np.abs(points[:, 0] - 1) < width / 2
