@@ -20,15 +20,15 @@ analysis = Analysis(
         *collect_submodules("dipy", without_tests),
     ],
     datas=[
-        *collect_data_files("fibrecore"),
-        *collect_data_files("fibrescope"),
+        *collect_data_files("fibrecore", excludes=["**/__pycache__"]),
+        *collect_data_files("fibrescope", excludes=["**/__pycache__"]),
         *collect_data_files("dipy", excludes=["**/tests", "**/*.pyx", "**/*.pxd", "**/*.c"]),
         *collect_data_files("dcm2niix"),
         *copy_metadata("fibrescope"),
     ],
     # numba caches a kernel on disk only if it can find the source file.
     module_collection_mode={"fibrecore": "py", "fibrescope": "py"},
-    excludes=["tkinter", "pytest", "mypy", "IPython", "dask", "distributed", "PyQt5", "PySide6"],
+    excludes=["tkinter", "pytest", "mypy", "IPython", "dask", "distributed", "PyQt5", "PySide6", "vtk", "vtkmodules.all", "pyvista", "fury"],
     hooksconfig={"matplotlib": {"backends": ["Agg"]}},
 )
 # The system's graphics drivers need the system's own versions of these.

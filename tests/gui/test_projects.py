@@ -254,3 +254,12 @@ def test_nothing_stored_names_a_dicom_patient(user, tmp_path):
         assert_same(user.document.of(ScanLayer)[0].data, scan)
         user.open(images[2])
     assert not user.errors
+
+
+def test_files_given_with_a_project_are_added_to_it(user, study, tmp_path):
+    grid = user.document.grid
+    save_image(Image(grid, np.ones(grid.shape, np.float32)), tmp_path / "t1.nii")
+    user.menu("Close")
+    user.open(tmp_path / "t1.nii", study)
+    assert painted(user.document)
+    assert user.document.layers[0].name == "t1"

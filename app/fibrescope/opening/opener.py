@@ -23,11 +23,11 @@ _SIDE_FILE = re.compile(r"(.*[._])?(bvals?|bvecs?)(\.txt)?|.+\.(b|json|raw|raw\.
 
 
 class Opener:
-    """`handlers` take over the files with their suffix, such as projects."""
+    """`handlers` take over the files with their suffix, such as projects, and call back once those are open."""
 
     def __init__(self, workspace: Workspace, parent: QWidget) -> None:
         self._workspace, self._parent = workspace, parent
-        self.handlers: dict[str, Callable[[Path], None]] = {}
+        self.handlers: dict[str, Callable[[Path, Callable[[], None]], None]] = {}
         self.gradients = GradientWatch(workspace, parent)
 
     def ask_file(self) -> None:
@@ -40,6 +40,12 @@ class Opener:
             self.open([path])
 
     def open(self, paths: Sequence[Path]) -> None:
+        for path in paths:
+            if handler := self.handlers.get(split_suffix(path)[1]):
+                # A project replaces what is open, so the other files wait for it.
+                rest = [other for other in paths if split_suffix(other)[1] not in self.handlers]
+                handler(path, functools.partial(self.open, rest))
+                return
         document = self._workspace.document
         grids = {layer.name: layer.data.grid for layer in [*document.of(ScanLayer), *document.of(ImageLayer)]}
         wanted = [path for path in paths if path.is_dir() or not _SIDE_FILE.fullmatch(path.name)]
@@ -47,13 +53,9 @@ class Opener:
             self._workspace.error(f"{paths[0].name} goes with a scan. Open the scan, and it is found or asked for.")
         # The files of a DICOM series, dropped together, are one thing to open.
         for path in {path.parent if path.suffix.lower() in _DICOM else path: path for path in wanted}.values():
-            suffix = split_suffix(path)[1]
-            if suffix in self.handlers:
-                self.handlers[suffix](path)
-            else:
-                # DICOM files and folders are often named after the patient.
-                title = f"Opening {path.name}" if suffix in _SUFFIXES else "Opening"
-                self._start(title, functools.partial(read, path, grids))
+            # DICOM files and folders are often named after the patient.
+            title = f"Opening {path.name}" if split_suffix(path)[1] in _SUFFIXES else "Opening"
+            self._start(title, functools.partial(read, path, grids))
 
     def add(self, layer: Layer) -> None:
         """Put a newly read layer in its place: an image goes under the scan, which then lets it show through."""

@@ -72,11 +72,12 @@ class Projects(QObject):
         if path := dialogs.ask_open(self._parent, "Open project", _FILES):
             self.open(path)
 
-    def open(self, path: Path) -> None:
+    def open(self, path: Path, then: Callable[[], None] = lambda: None) -> None:
         def opened(loaded: Loaded) -> None:
             self._show(loaded, path.resolve(), unsaved=loaded.relocated)
             # Opening the project is the first thing that people do after a crash, and it has cleared the offer.
             self.offer_recovery()
+            then()
 
         self._replace(path, f"Opening {path.name}", opened)
 

@@ -11,6 +11,7 @@ from PyQt6.QtWidgets import QMainWindow, QMenu, QMessageBox, QToolBar
 from fibrescope.document.layers import OdfLayer
 from fibrescope.document.styles import ROLE_COLOURS
 from fibrescope.opening.opener import Opener
+from fibrescope.project.projects import Projects
 from fibrescope.tools.painting import Brush, Fill, Lasso
 from fibrescope.tools.ruler import Ruler
 from fibrescope.tools.shapes import Navigate, PlaceShape
@@ -50,7 +51,14 @@ Any view
 class Commands:
     """`actions` are by their text, less any ellipsis."""
 
-    def __init__(self, window: QMainWindow, workspace: Workspace, opener: Opener) -> None:
+    def __init__(
+        self,
+        window: QMainWindow,
+        workspace: Workspace,
+        opener: Opener,
+        projects: Projects,
+        export_recipe: Callable[[], None],
+    ) -> None:
         self._window, self._workspace, self._document, self._opener = window, workspace, workspace.document, opener
         self.actions: dict[str, QAction] = {}
         self.exporter, self.screenshot = Exporter(workspace, window), ScreenshotDialog(workspace, window)
@@ -61,8 +69,8 @@ class Commands:
         self.toolbar.setIconSize(QSize(20, 20))
         self.toolbar.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextUnderIcon)
         window.addToolBar(self.toolbar)
-        self.file_menu = self._menu("&File")
-        for build in (self._file, self._edit, self._tools, self._view, self._help):
+        self._file(projects, export_recipe)
+        for build in (self._edit, self._tools, self._view, self._help):
             build()
         for name in ("Export tracts", "Screenshot"):
             self.toolbar.addAction(self.actions[name])
@@ -74,7 +82,7 @@ class Commands:
     def open_demo(self, name: str) -> None:
         self._workspace.jobs.start(name, functools.partial(demo_layer, name), self._opener.add, key=name)
 
-    def add(
+    def _add(
         self,
         menu: QMenu,
         text: str,
@@ -108,24 +116,31 @@ class Commands:
         owner.addMenu(menu)
         return menu
 
-    def _file(self) -> None:
-        menu, export = self.file_menu, self.exporter
-        self.toolbar.addAction(self.add(menu, "Open…", self._opener.ask_file, "Ctrl+O", "file-outline", always=True))
-        folder = self.add(menu, "Open folder…", self._opener.ask_folder, "Ctrl+Shift+O", "folder-outline", always=True)
+    def _file(self, projects: Projects, export_recipe: Callable[[], None]) -> None:
+        menu, export = self._menu("&File"), self.exporter
+        self.toolbar.addAction(self._add(menu, "Open…", self._opener.ask_file, "Ctrl+O", "file-outline", always=True))
+        folder = self._add(menu, "Open folder…", self._opener.ask_folder, "Ctrl+Shift+O", "folder-outline", always=True)
         folder.setIconText("Folder")
         self.toolbar.addAction(folder)
         demos = self._menu("Demos", menu)
         for name in DEMOS:
-            self.add(demos, name, functools.partial(self.open_demo, name), always=True)
+            self._add(demos, name, functools.partial(self.open_demo, name), always=True)
         menu.addSeparator()
-        self.add(menu, "Export tracts…", export.tracts, "Ctrl+E", "export")
-        self.add(menu, "Export region…", export.region)
-        self.add(menu, "Export ODFs…", export.odfs)
-        self.add(menu, "Export peaks…", export.peaks)
-        self.add(menu, "Export selected layer…", export.selected)
-        self.add(menu, "Screenshot…", self.screenshot.ask, "Ctrl+P", "camera-outline")
+        self._add(menu, "Open project…", projects.ask_open, always=True)
+        self.toolbar.addAction(self._add(menu, "Save", projects.save, "Ctrl+S", "content-save-outline"))
+        self._add(menu, "Save as…", projects.save_as, "Ctrl+Shift+S")
+        self._add(menu, "Close", projects.close, "Ctrl+W", always=True)
+        self._add(menu, "Recover unsaved work…", lambda: projects.offer_recovery(asked=True), always=True)
         menu.addSeparator()
-        self.add(menu, "Quit", self._window.close, "Ctrl+Q", always=True)
+        self._add(menu, "Export tracts…", export.tracts, "Ctrl+E", "export")
+        self._add(menu, "Export region…", export.region)
+        self._add(menu, "Export ODFs…", export.odfs)
+        self._add(menu, "Export peaks…", export.peaks)
+        self._add(menu, "Export selected layer…", export.selected)
+        self._add(menu, "Export recipe…", export_recipe)
+        self._add(menu, "Screenshot…", self.screenshot.ask, "Ctrl+P", "camera-outline")
+        menu.addSeparator()
+        self._add(menu, "Quit", self._window.close, "Ctrl+Q", always=True)
 
     def _edit(self) -> None:
         menu, stack = self._menu("&Edit"), self._document.undo_stack
@@ -143,8 +158,8 @@ class Commands:
             self.toolbar.addAction(action)
             self.actions[name] = action
         menu.addSeparator()
-        self.add(menu, "Delete layer", self.delete_selected, "Del")
-        self.add(menu, "Copy picture", self.screenshot.to_clipboard, "Ctrl+Shift+C")
+        self._add(menu, "Delete layer", self.delete_selected, "Del")
+        self._add(menu, "Copy picture", self.screenshot.to_clipboard, "Ctrl+Shift+C")
 
     def delete_selected(self) -> None:
         if self._document.selected:
@@ -172,13 +187,13 @@ class Commands:
         ):
             workspace.tools[tool.title] = tool
             use, active = functools.partial(workspace.use_tool, tool), functools.partial(self._is_active, tool.title)
-            action = self.add(menu, tool.title, use, key, checked=active)
+            action = self._add(menu, tool.title, use, key, checked=active)
             action.setIcon(icon(picture, ROLE_COLOURS.get(tool.title.lower(), TEXT)))
             action.setToolTip(tip(f"{tool.hint} ({key})"))
             self.toolbar.addAction(action)
         self.actions["Navigate"].setShortcuts([QKeySequence("V"), QKeySequence("Esc")])
         menu.addSeparator()
-        self.add(menu, "Check gradient table", self._opener.gradients.check_current)
+        self._add(menu, "Check gradient table", self._opener.gradients.check_current)
 
     def _is_active(self, title: str) -> bool:
         return self._workspace.tool.title == title
@@ -186,9 +201,9 @@ class Commands:
     def _view(self) -> None:
         menu, document = self._menu("&View"), self._document
         self.toolbar.addSeparator()
-        glyphs = self.add(menu, "Glyphs", self._toggle_glyphs, "G", "orbit", checked=lambda: bool(self._shown_odfs()))
+        glyphs = self._add(menu, "Glyphs", self._toggle_glyphs, "G", "orbit", checked=lambda: bool(self._shown_odfs()))
         glyphs.setToolTip(tip("Show the fibre orientations of each voxel, zoomed in on the crosshair (G)."))
-        slices = self.add(
+        slices = self._add(
             menu,
             "Slices in 3-D",
             self._toggle_planes,
@@ -200,19 +215,19 @@ class Commands:
         planes = self._menu("Which slices in 3-D", menu)
         for axis, name in enumerate(SLICE_NAMES):
             shown = functools.partial(lambda axis: document.planes[axis], axis)
-            self.add(planes, f"{name} slice", functools.partial(self._toggle_plane, axis), checked=shown)
+            self._add(planes, f"{name} slice", functools.partial(self._toggle_plane, axis), checked=shown)
         self._switch(menu, "Crosshair", "show_crosshair", "C")
         self._switch(menu, "Right on the left (radiological)", "radiological")
         menu.addSeparator()
-        fit = self.add(menu, "Fit to brain", document.look_at_all, "Home", "fit-to-screen-outline")
+        fit = self._add(menu, "Fit to brain", document.look_at_all, "Home", "fit-to-screen-outline")
         fit.setIconText("Fit")
         for key, view in enumerate([None, *self._workspace.views.named]):
             current = functools.partial(lambda name: document.viewpoint.enlarged == name, view)
             text = f"{view} only" if view else "Four views"
-            self.add(menu, text, functools.partial(document.look, enlarged=view), str(key), checked=current)
+            self._add(menu, text, functools.partial(document.look, enlarged=view), str(key), checked=current)
         orbits = self._menu("Look in 3-D from", menu)
         for name, (right, up) in _ORBITS.items():
-            self.add(orbits, name, functools.partial(document.look, orbit_right=right, orbit_up=up))
+            self._add(orbits, name, functools.partial(document.look, orbit_right=right, orbit_up=up))
         self.toolbar.addActions([glyphs, slices, fit])
         self.toolbar.addSeparator()
 
@@ -220,7 +235,7 @@ class Commands:
         def is_on() -> bool:
             return bool(getattr(self._document.viewpoint, name))
 
-        self.add(menu, text, lambda: self._document.look(**{name: not is_on()}), shortcut, checked=is_on)
+        self._add(menu, text, lambda: self._document.look(**{name: not is_on()}), shortcut, checked=is_on)
 
     def _toggle_planes(self) -> None:
         self._document.look(planes=(not any(self._document.planes),) * 3)
@@ -248,10 +263,10 @@ class Commands:
     def _help(self) -> None:
         menu = self._menu("&Help")
         about = f"Fibrescope {version('fibrescope')}\n\nResearch software, not a medical device.\nGPL-3.0-or-later."
-        self.add(
+        self._add(
             menu, "Mouse and keys", lambda: QMessageBox.about(self._window, "Mouse", _MOUSE_HELP), "F1", always=True
         )
-        self.add(menu, "About", lambda: QMessageBox.about(self._window, "About", about), always=True)
+        self._add(menu, "About", lambda: QMessageBox.about(self._window, "About", about), always=True)
 
     def _refresh(self) -> None:
         for action, checked in self._checks.items():

@@ -1,7 +1,6 @@
 """The window: layers on the left, views in the middle, methods on the right."""
 
 import copy
-import functools
 from pathlib import Path
 from typing import cast
 
@@ -46,7 +45,7 @@ class MainWindow(QMainWindow):
         self.opener = Opener(workspace, self)
         self.projects = Projects(workspace, self)
         self.opener.handlers[SUFFIX] = self.projects.open
-        self.commands = Commands(self, workspace, self.opener)
+        self.commands = Commands(self, workspace, self.opener, self.projects, self._export_recipe)
         self.welcome = Welcome(self.opener.ask_file, self.opener.ask_folder, lambda: self.commands.open_demo(BRAIN))
         self.layers, self.properties, self.job_list = LayerList(document), Properties(document), JobList(workspace.jobs)
         self.methods = PanelStack(workspace)
@@ -66,7 +65,6 @@ class MainWindow(QMainWindow):
         for signal in (document.layers_changed, document.layer_changed, document.looked):
             signal.connect(self._refresh)
         self.projects.changed.connect(self._entitle)
-        self._add_project_commands()
         self._entitle()
         self.setAcceptDrops(True)
         self._refresh()
@@ -98,23 +96,6 @@ class MainWindow(QMainWindow):
     def _entitle(self) -> None:
         name = self.projects.path.name if self.projects.path else "Untitled" if self.projects.unsaved else None
         self.setWindowTitle(f"{name}{'*' * self.projects.unsaved} – Fibrescope" if name else "Fibrescope")
-
-    def _add_project_commands(self) -> None:
-        commands, projects, menu = self.commands, self.projects, self.commands.file_menu
-        add = functools.partial(commands.add, menu)
-        after_opening = next(action for action in menu.actions() if action.isSeparator())
-        save = add("Save", projects.save, "Ctrl+S", "content-save-outline")
-        for action in (
-            menu.addSeparator(),
-            add("Open project…", projects.ask_open, always=True),
-            save,
-            add("Save as…", projects.save_as, "Ctrl+Shift+S"),
-            add("Close", projects.close, "Ctrl+W", always=True),
-            add("Recover unsaved work…", lambda: projects.offer_recovery(asked=True), always=True),
-        ):
-            menu.insertAction(after_opening, action)
-        menu.insertAction(commands.actions["Screenshot"], add("Export recipe…", self._export_recipe))
-        commands.toolbar.insertAction(commands.toolbar.actions()[2], save)
 
     def _export_recipe(self) -> None:
         self.methods.show_panel(CohortPanel.title)

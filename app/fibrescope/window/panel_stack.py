@@ -1,25 +1,21 @@
 """The method panels, in workflow order, under a grid of tabs."""
 
-import importlib
-import importlib.util
-
 from PyQt6.QtCore import QSize, Qt
 from PyQt6.QtWidgets import QGridLayout, QScrollArea, QStackedWidget, QToolButton, QVBoxLayout, QWidget
 
+from fibrescope.panels.cohort.panel import CohortPanel
+from fibrescope.panels.match.panel import MatchPanel
+from fibrescope.panels.model import ModelPanel
 from fibrescope.panels.panel import Panel
+from fibrescope.panels.profile.panel import ProfilePanel
+from fibrescope.panels.regions import RegionsPanel
+from fibrescope.panels.regularize.panel import RegularizePanel
+from fibrescope.panels.segment.panel import SegmentPanel
+from fibrescope.panels.track.panel import TrackPanel
 from fibrescope.widgets.basics import Note, icon, tip
 from fibrescope.workspace import Workspace
 
-_WANTED = {
-    "model": "ModelPanel",
-    "regularize.panel": "RegularizePanel",
-    "regions": "RegionsPanel",
-    "track.panel": "TrackPanel",
-    "segment.panel": "SegmentPanel",
-    "match.panel": "MatchPanel",
-    "profile.panel": "ProfilePanel",
-    "cohort.panel": "CohortPanel",
-}
+_PANELS = (ModelPanel, RegularizePanel, RegionsPanel, TrackPanel, SegmentPanel, MatchPanel, ProfilePanel, CohortPanel)
 _TABS_A_ROW = 4
 
 
@@ -38,14 +34,8 @@ class PanelStack(QWidget):
         layout.addLayout(self._grid)
         layout.addWidget(self._summary)
         layout.addWidget(self._stack, 1)
-        for module, name in _WANTED.items():
-            try:
-                self._add(getattr(importlib.import_module(f"fibrescope.panels.{module}"), name)(workspace))
-            except Exception as error:  # TEMPORARY
-                if not isinstance(error, ModuleNotFoundError):
-                    import traceback
-
-                    traceback.print_exc()
+        for kind in _PANELS:
+            self._add(kind(workspace))
         workspace.panel_requested.connect(self.show_panel)
         self.show_panel(next(iter(self.panels)))
 
