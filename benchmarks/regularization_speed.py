@@ -49,7 +49,11 @@ def run() -> Iterator[Figure]:
     for name, ours in (("Curve inference", large_time), ("Streamline flow", _a_voxel(infer_flow, large)[0])):
         beside = f"{1e6 * ours:.1f} µs a voxel; DIPY {1e6 * peer:.0f} µs"
         yield Figure(f"{name}: an iteration against `convolve_sf`", peer / ours, "× faster", at_least=50, beside=beside)
-    lines = subprocess.check_output([sys.executable, "-m", __name__], text=True).splitlines()
+    with tempfile.TemporaryDirectory() as home:
+        homes = dict.fromkeys(("XDG_CONFIG_HOME", "XDG_STATE_HOME", "XDG_DATA_HOME"), home)
+        lines = subprocess.check_output(
+            [sys.executable, "-m", __name__], env=os.environ | homes, text=True
+        ).splitlines()
     for name, value in (line.split() for line in lines[-2:]):
         yield Figure(f"From the {name} slider to a new picture", 1000 * float(value), "ms", at_most=300)
 
@@ -82,8 +86,8 @@ def _convolve_sf() -> float:
     from dipy.denoise.shift_twist_convolution import convolve_sf
 
     kernel = EnhancementKernel(1.0, 0.02, 1.0, orientations=Sphere(xyz=hemisphere(100).directions), verbose=False)
-    values = np.random.default_rng(0).random((20, 20, 20, 100))
-    return seconds(lambda: convolve_sf(values, kernel, num_threads=2), repeats=1) / 20**3
+    values = np.random.default_rng(0).random((14, 14, 14, 100))
+    return seconds(lambda: convolve_sf(values, kernel, num_threads=2), repeats=1) / 14**3
 
 
 def _time_preview() -> None:
@@ -108,10 +112,8 @@ def _time_preview() -> None:
             user.wait(lambda: "drawn" in events)
             times.append(time.perf_counter() - moved)
         print(name, np.median(times), flush=True)
+    os._exit(0)
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as home:
-        os.environ.update(XDG_CONFIG_HOME=home, XDG_STATE_HOME=home, XDG_DATA_HOME=home)
-        _time_preview()
-    os._exit(0)
+    _time_preview()

@@ -12,6 +12,7 @@ from fibrecore.model.peaks import Peaks
 from fibrecore.model.region import Region
 from fibrecore.model.sphere import frames, hemisphere
 from fibrecore.model.step import Snapshot
+from fibrecore.parallel import map_blocks
 from fibrecore.regularize.helix import frenet_helix
 from fibrecore.regularize.helix_fit import fit_helices
 from fibrecore.regularize.labelling import SupportModel
@@ -46,7 +47,9 @@ def infer_curves(
 
     def geometry(peaks: Peaks) -> dict[str, np.ndarray]:
         values = fit_helices(peaks, classes.max_curvature, classes.max_torsion)
-        return values | {"class": classes.containing(peaks.directions, **values)}
+        columns = peaks.directions, values["curvature"], values["torsion"], values["normal"]
+        parts = map_blocks(lambda block: classes.containing(*(c[block] for c in columns)), len(peaks.voxels), 8192)
+        return values | {"class": np.concatenate(parts)}
 
     model = SupportModel(
         "infer_curves",

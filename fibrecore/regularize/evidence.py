@@ -22,8 +22,9 @@ _POOL_TOLERANCE = 15.0
 # A tensor this many times as flat as is usual in the scan is read as a crossing.
 _UNUSUAL_FLATNESS = 3.3
 _FIT_STEPS = 12
-# A tensor of flatness f starts with this times f², if that is more: a full disc from f = 0.5.
+# A tensor of flatness f starts with this times f², if that is more. A full disc would seed a third fibre.
 _DISC = 4.0
+_FLATTEST_START = 0.85
 # Data this noisy pull half as hard as clean data.
 _DOUBTFUL_NOISE = 0.45
 # Lobes start as cos²⁴, which falls to this height at 15°.
@@ -191,7 +192,7 @@ def _read_tensors(signatures: np.ndarray, unusual: float) -> tuple[np.ndarray, n
     odds = (flatness / unusual) ** 4
     credit = odds / (1 + odds)
     share = credit * flatness
-    wanted = np.maximum(share, np.minimum(_DISC * share**2, 1.0))
+    wanted = np.maximum(share, np.minimum(_DISC * share**2, _FLATTEST_START))
     # With eigenvalues 1, f and 0, the flat part is to the axial part as f to 1 − f/2.
     boost = wanted / (1 - wanted / 2) * (1 - flatness / 2) / flatness
     return tuple((axial + gain[:, None] * (signatures - axial)).astype(np.float32) for gain in (credit, boost))

@@ -13,6 +13,7 @@ from fibrecore.model.odf import OdfField
 from fibrecore.model.peaks import Peaks
 from fibrecore.model.region import Region
 from fibrecore.model.step import Snapshot, Step
+from fibrecore.parallel import map_blocks
 from fibrecore.progress import warn
 from fibrecore.reconstruct.maxima import harmonic_maxima
 from fibrecore.reconstruct.peaks import PeakParameters
@@ -47,7 +48,7 @@ def relax(
     to_harmonics = (harmonics.sampling(_ORDER, parameters.labels).T * taper).astype(np.float32)
     for iteration in range(1, parameters.iterations + 1):
         metrics = labelling.advance()
-        coefficients = labelling.confidence @ to_harmonics
+        coefficients = _projected(labelling.confidence, to_harmonics)
         search = PeakParameters()
         peaks = Peaks(
             field.grid, field.mask, *harmonic_maxima(coefficients, search.max_peaks, floor, search.separation)
@@ -61,6 +62,12 @@ def relax(
             history=(*field.history, Step(model.name, parameters.to_dict() | {"iterations": iteration})),
         )
         yield Snapshot(result if shown is None else result.within(shown), iteration, parameters.iterations, metrics)
+
+
+def _projected(confidence: np.ndarray, to_harmonics: np.ndarray) -> np.ndarray:
+    coefficients = np.empty((len(confidence), to_harmonics.shape[1]), np.float32)
+    map_blocks(lambda block: np.matmul(confidence[block], to_harmonics, out=coefficients[block]), len(confidence), 8192)
+    return coefficients
 
 
 def _around(field: OdfField, box: Region) -> tuple[OdfField, np.ndarray]:

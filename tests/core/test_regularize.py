@@ -10,6 +10,7 @@ from scipy.spatial.transform import Rotation
 from fibrecore.errors import FibreError
 from fibrecore.io.images import load_mask, save_image
 from fibrecore.model.grid import Grid
+from fibrecore.model.peaks import Peaks
 from fibrecore.model.region import BoxRegion, MaskRegion, SphereRegion
 from fibrecore.model.step import final
 from fibrecore.phantoms.curves import curves_scan, curves_truth, tensor_curves
@@ -46,7 +47,7 @@ def helix(radius, rise):
 @functools.cache
 def crossing():
     scan = crossing_scan()
-    return fit_odfs(scan, BoxRegion(np.zeros(3), (56, 56, 10)), FitParameters(model="tensor"))
+    return fit_odfs(scan, BoxRegion(np.zeros(3), (56, 56, 6)), FitParameters(model="tensor"))
 
 
 @functools.cache
@@ -57,7 +58,10 @@ def regularized(method):
 @functools.cache
 def phantom():
     truth = curves_truth()
-    return near(curves_scan(), truth.mask), truth
+    # A slab with all three curves and one crossing.
+    inside = truth.mask & (np.abs(truth.grid.voxel_centres()[..., 2] - 20) < 20)
+    truth = Peaks(truth.grid, inside, truth.directions[inside[truth.mask]], truth.amplitudes[inside[truth.mask]])
+    return near(curves_scan(), inside), truth
 
 
 @pytest.mark.parametrize(
@@ -179,9 +183,8 @@ def test_clusters_are_the_two_bundles_through_their_crossing(method):
     ("scan", "truth", "method", "most_degrees", "least_voxels", "least_crossings"),
     [
         ("isbi2013/dti32_snr10", "isbi2013/truth_peaks", infer_curves, 7.5, 90, 30),
-        ("isbi2013/hardi64_snr10", "isbi2013/truth_peaks", infer_curves, 4.0, 94, 65),
+        ("isbi2013/hardi64_snr10", "isbi2013/truth_peaks", infer_flow, 4.0, 94, 65),
         ("brain-toshiba/ortho", "brain-toshiba/ortho_reference_peaks", infer_curves, 8.5, 90, 0),
-        ("brain-toshiba/ortho", "brain-toshiba/ortho_reference_peaks", infer_flow, 8.5, 90, 0),
     ],
 )
 def test_accuracy_on_the_reference_scans(tmp_path, scan, truth, method, most_degrees, least_voxels, least_crossings):

@@ -9,15 +9,16 @@ from fibrecore.phantoms.hough_crossing import crossing_scan
 from fibrecore.reconstruct.fit import FitParameters, fit_odfs
 from fibrecore.regularize.curve import CurveParameters, infer_curves
 from fibrecore.regularize.settings import Zone
-from fibrescope.document.layers import OdfLayer, RegionLayer
+from fibrescope.document.layers import OdfLayer, RegionLayer, ScanLayer
 from fibrescope.window.job_list import JobRow
 
 
 @pytest.fixture
 def panel(user):
     scan, mask = crossing_scan(), BoxRegion(np.zeros(3), (76, 56, 6))
-    user.open_scan(scan, mask)
-    user.document.add(OdfLayer("Tensors", fit_odfs(scan, mask, FitParameters(model="tensor")), visible=False))
+    field = fit_odfs(scan, mask, FitParameters(model="tensor"))
+    user.document.insert(ScanLayer.fitted(scan.name, scan, mask=mask))
+    user.document.insert(OdfLayer("Tensors", field, visible=False))
     user.document.look(crosshair=(1, 1, 0))
     yield user.panel("Regularize")
     assert not user.errors

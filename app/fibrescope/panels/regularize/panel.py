@@ -46,6 +46,7 @@ class RegularizePanel(Panel):
         self._box: BoxRegion | None = None
         self._offered: set[str] = set()
         self._compared: object = None
+        self._outlined: object = None
         self.runner = Runner(workspace)
         self.field = LayerChoice(document, OdfLayer, follow=False)
         self.within = LayerChoice(document, RegionLayer, none="Box at crosshair")
@@ -244,6 +245,9 @@ class RegularizePanel(Panel):
 
     def _show_outline(self) -> None:
         box = self.runner.request.box if self.runner.request else None
+        if box is self._outlined:
+            return
+        self._outlined = box
         edges = box.corners[_BOX_EDGES] if isinstance(box, BoxRegion) else None
         shapes = [] if edges is None else [Lines.segments(edges[:, 0], edges[:, 1], ACCENT)]
         self.workspace.views.annotate(_OUTLINE, shapes)
