@@ -1,9 +1,10 @@
 """On `brain-siemens` with default settings. Points a second are those written to a TCK file over the wall time of the
 whole command, start-up included, seeding the whole brain. `tckgen -algorithm FACT` follows the same peaks from 200,000
-seeds at its default step, a tenth of a voxel. Ours has 1,000,000 seeds, with that step and then with every default (the
-smooth integrator, half a voxel). Refiltering is the median over 20 places of a 10 mm sphere, and of the answer that the
-window draws: all streamlines are tested and counted, and up to 2,000 are copied. Frames are those in which the 3-D view
-shows new streamlines while a seed is dragged for 4 s, under Xvfb with software OpenGL at 1366×768."""
+seeds with its defaults: a step of a tenth of a voxel, turns of up to 60°, FA of 0.1 or more, and five voxels long or
+more. Ours has 1,000,000 seeds, first with those settings and then with its own defaults (the smooth integrator, half a
+voxel). Refiltering is the median over 20 places of a 10 mm sphere, and of the answer that the window draws: all
+streamlines are tested and counted, and up to 2,000 are copied. Frames are those in which the 3-D view shows new
+streamlines while a seed is dragged for 4 s, under Xvfb with software OpenGL at 1366×768."""
 
 import os
 import subprocess
@@ -89,8 +90,10 @@ def _throughput(field: OdfField, folder: Path) -> Iterator[Figure]:
     regions = "-seed_image", mask, "-mask", mask, "-seeds", MILLION // 5, "-select", 0
     peer = rate("tckgen", "-quiet", "-algorithm", "FACT", *regions, peaks, output)
     ours = sys.executable, "-m", "fibrecore", "track", odf, "--seeds", mask, "--count", MILLION, "-o", output
-    alike = "--integrator", "fact", "--step", field.grid.voxel_size.min() / 10
-    for name, flags in (("Plain FACT at the same step", alike), ("Defaults", ())):
+    voxel = field.grid.voxel_size.min()
+    limits = "--min-fa", 0.1, "--min-length", 5 * voxel, "--min-radius", voxel / np.radians(60)
+    alike = "--integrator", "fact", "--step", voxel / 10, *limits
+    for name, flags in (("Plain FACT with the same settings", alike), ("Defaults", ())):
         speed = rate(*ours, *flags)
         beside = f"{speed:.1f} against {peer:.1f} million a second"
         yield Figure(f"{name}: points a second over `tckgen`'s", speed / peer, "×", at_least=2, beside=beside)
