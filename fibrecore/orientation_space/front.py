@@ -163,7 +163,7 @@ def _move(
                 rise += 0.35 * min(sign * push, 0.0) * (abs(own) < 0.55 * width)
                 rise += sign * bending * min(3 - 3 * abs(own) / width, 1.0)
                 # Only the front itself may change sides, so nothing appears away from it.
-                value = float(sign) * max(abs(own) + rise, 0.01 * width)
+                value = float(sign * max(abs(own) + rise, 0.01 * width))
             moved[index, i] = max(min(value, width if allowed[i] else -0.1 * width), -width)
 
 
