@@ -36,7 +36,9 @@ def run() -> Iterator[Figure]:
                 for snapshot in snapshots
                 if snapshot.iteration in (kind().iterations, 30)
             )
-            yield Figure(f"{title}, {name}: drift", late - usual, "°", at_most=0.5, beside=f"from {usual:.2f}°")
+            yield Figure(
+                f"{title}, {name}: drift", round(late - usual, 2), "°", at_most=0.5, beside=f"from {usual:.2f}°"
+            )
     yield from _phantom()
     yield Figure("Noiseless helices: voxels in the right class", 100 * _helices_right(), "%", at_least=95)
 
