@@ -8,7 +8,7 @@ extra=${1:-}
 packages=(
     fontconfig fonts-dejavu-core libdbus-1-3 libegl1 libgl1 libgl1-mesa-dri libglib2.0-0 libx11-xcb1 libxcb-cursor0
     libxcb-icccm4 libxcb-image0 libxcb-keysyms1 libxcb-randr0 libxcb-render-util0 libxcb-shape0 libxcb-xinerama0
-    libxcb-xkb1 libxkbcommon-x11-0
+    libxcb-xkb1 libxcursor1 libxkbcommon-x11-0
 )
 if [ "$extra" = test ]; then packages+=(git mricron-data mrtrix3 xauth xvfb); fi
 python3 -c 'import ensurepip' 2>/dev/null || packages+=(python3-venv)

@@ -35,6 +35,20 @@ class Panel(QWidget):
         return row
 
 
+class Page(Panel):
+    """A part of a panel, such as one of its tabs."""
+
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(workspace)
+        self._column.setContentsMargins(0, 0, 0, 0)
+        self._column.takeAt(0)
+        self._column.addSpacing(0)  # in place of the stretch, which would spread the pages apart
+
+    def put_down(self, tool: Tool) -> None:
+        if self.workspace.tool is tool:
+            self.workspace.use_tool(None)
+
+
 def tool_button(tool: Tool, text: str | None = None) -> QPushButton:
     """A button that is down while the tool is active."""
     control, workspace = QPushButton(text or tool.title), tool.workspace

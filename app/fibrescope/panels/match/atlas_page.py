@@ -13,8 +13,8 @@ from fibrescope.document.viewpoint import vector
 from fibrescope.jobs.latest import Latest
 from fibrescope.panels.match import looks, methods
 from fibrescope.panels.match.image_input import ImageInput
-from fibrescope.panels.match.page import Page
 from fibrescope.panels.match.registration_steps import RegistrationSteps
+from fibrescope.panels.panel import Page
 from fibrescope.widgets.basics import Choice, Note, button, heading
 from fibrescope.widgets.layer_choice import LayerChoice
 from fibrescope.workspace import Workspace, bind

@@ -12,8 +12,7 @@ from fibrescope.document.layers import TractLayer
 from fibrescope.document.viewpoint import vector
 from fibrescope.jobs.latest import Latest
 from fibrescope.panels.match import looks, methods
-from fibrescope.panels.match.page import Page
-from fibrescope.panels.panel import tool_button
+from fibrescope.panels.panel import Page, tool_button
 from fibrescope.views.shapes import Dots, Lines, Shape
 from fibrescope.views.view import Pointer
 from fibrescope.widgets.basics import Note, button, side_by_side

@@ -14,8 +14,7 @@ from fibrescope.panels.match import looks, methods
 from fibrescope.panels.match.end_tool import EndTool
 from fibrescope.panels.match.lineage import matches_of, prior_of
 from fibrescope.panels.match.links import LinkDisplay
-from fibrescope.panels.match.page import Page
-from fibrescope.panels.panel import tool_button
+from fibrescope.panels.panel import Page, tool_button
 from fibrescope.widgets.basics import Choice, Note, button, side_by_side, tip
 from fibrescope.widgets.layer_choice import LayerChoice
 from fibrescope.widgets.plots import ConvergencePlot

@@ -11,7 +11,7 @@ from fibrescope.document.origin import Origin
 from fibrescope.panels.match import methods
 from fibrescope.panels.match.image_input import ImageInput
 from fibrescope.panels.match.outlines import OutlineDisplay
-from fibrescope.panels.match.page import Page
+from fibrescope.panels.panel import Page
 from fibrescope.widgets import dialogs
 from fibrescope.widgets.basics import button, side_by_side, tip
 from fibrescope.widgets.layer_choice import LayerChoice

@@ -14,9 +14,8 @@ from fibrecore.regularize.osculating import geometry_maps, has_geometry, inferre
 from fibrescope.document.layers import OdfLayer, RegionLayer
 from fibrescope.document.styles import DIRECTION, RegionStyle
 from fibrescope.jobs.latest import Latest
-from fibrescope.panels.panel import tool_button
+from fibrescope.panels.panel import Page, tool_button
 from fibrescope.panels.regularize.inspector import Inspector, geometric_layers
-from fibrescope.panels.track.page import Page
 from fibrescope.views.glyph_look import CLUSTER, peak_values
 from fibrescope.views.view import Pointer
 from fibrescope.widgets.basics import Choice, Note, button, heading, side_by_side

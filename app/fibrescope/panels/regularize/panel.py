@@ -10,14 +10,13 @@ from PyQt6.QtWidgets import QPushButton
 from fibrecore.model.region import BoxRegion
 from fibrescope.document.layers import Layer, OdfLayer, RegionLayer
 from fibrescope.document.viewpoint import vector
-from fibrescope.panels.panel import Panel, tool_button
+from fibrescope.panels.panel import Page, Panel, tool_button
 from fibrescope.panels.regularize.geometry import GeometryPage, Inspect
 from fibrescope.panels.regularize.presets import PresetBar
 from fibrescope.panels.regularize.progress import ProgressPage
 from fibrescope.panels.regularize.requests import METHODS, Method, Request, box_around, is_regularized
 from fibrescope.panels.regularize.runner import Runner
 from fibrescope.panels.regularize.zones import ZonesPage
-from fibrescope.panels.track.page import Page
 from fibrescope.views.flat.plane import SLICE_NAMES
 from fibrescope.views.shapes import Lines
 from fibrescope.widgets.basics import ACCENT, Choice, Note, button, side_by_side, tip

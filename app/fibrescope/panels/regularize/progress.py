@@ -3,8 +3,8 @@
 from PyQt6.QtCore import QSignalBlocker, Qt
 from PyQt6.QtWidgets import QLabel, QSlider
 
+from fibrescope.panels.panel import Page
 from fibrescope.panels.regularize.runner import Runner
-from fibrescope.panels.track.page import Page
 from fibrescope.widgets.basics import button, side_by_side, tip
 from fibrescope.widgets.plots import ConvergencePlot
 from fibrescope.workspace import Workspace

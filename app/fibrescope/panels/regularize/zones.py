@@ -6,7 +6,7 @@ from PyQt6.QtWidgets import QVBoxLayout, QWidget
 from fibrecore.recipes.methods import ZoneSettings
 from fibrecore.regularize.settings import Zone
 from fibrescope.document.layers import Layer, RegionLayer
-from fibrescope.panels.track.page import Page
+from fibrescope.panels.panel import Page
 from fibrescope.widgets.basics import Note, button, icon_button, side_by_side, tip
 from fibrescope.widgets.form import Form
 from fibrescope.widgets.layer_choice import LayerChoice

@@ -10,9 +10,8 @@ from fibrecore.parameters import Parameters
 from fibrecore.track.editing import CutParameters, MergeParameters, cut_tracts, merge_tracts
 from fibrecore.track.selection import FilterParameters, filter_tracts
 from fibrescope.document.layers import RegionLayer, TractLayer
-from fibrescope.panels.panel import tool_button
+from fibrescope.panels.panel import Page, tool_button
 from fibrescope.panels.track.live import LiveTracts
-from fibrescope.panels.track.page import Page
 from fibrescope.panels.track.stroke import Stroke
 from fibrescope.widgets.basics import button, heading, side_by_side
 from fibrescope.widgets.layer_choice import LayerChoice

@@ -13,7 +13,7 @@ from fibrescope.document.layers import TractLayer
 from fibrescope.document.origin import Origin
 from fibrescope.document.styles import TractStyle
 from fibrescope.jobs.latest import Latest
-from fibrescope.panels.track.page import Page
+from fibrescope.panels.panel import Page
 from fibrescope.widgets.basics import button
 from fibrescope.workspace import Workspace, bind
 

@@ -8,12 +8,11 @@ from fibrecore.track.selection import FilterParameters, filter_tracts
 from fibrecore.track.streamlines import TrackParameters, track_streamlines
 from fibrescope.document.layers import OdfLayer, RegionLayer, ScanLayer, TractLayer
 from fibrescope.jobs.latest import Latest
-from fibrescope.panels.panel import Panel
+from fibrescope.panels.panel import Page, Panel
 from fibrescope.panels.track.banner import Banner
 from fibrescope.panels.track.editing import EditPage
 from fibrescope.panels.track.hough import HoughPage
 from fibrescope.panels.track.live import LiveTracts
-from fibrescope.panels.track.page import Page
 from fibrescope.panels.track.requests import Request, region_inputs, rehearse
 from fibrescope.panels.track.statistics import StatisticsPage
 from fibrescope.widgets.basics import Note, button, side_by_side

@@ -17,7 +17,7 @@ from fibrecore.model.odf import OdfField
 from fibrescope.document.layers import ImageLayer, OdfLayer, ScanLayer, ScanMap, TractLayer
 from fibrescope.document.styles import ImageStyle
 from fibrescope.jobs.latest import Latest
-from fibrescope.panels.track.page import Page
+from fibrescope.panels.panel import Page
 from fibrescope.widgets import dialogs
 from fibrescope.widgets.basics import Note, button, heading, side_by_side
 from fibrescope.workspace import Workspace
