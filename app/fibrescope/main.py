@@ -1,6 +1,7 @@
 """Entry point of the application."""
 
 import argparse
+import gc
 import logging
 import os
 import signal
@@ -43,13 +44,17 @@ def start() -> tuple["QApplication", "MainWindow"]:
     # Our own pool runs the blocks; BLAS threads inside it would only compete.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     signal.signal(signal.SIGINT, signal.SIG_DFL)
+    gc.disable()  # importing makes no garbage worth a quarter of a second; `Housekeeper` takes over
+
+    from fibrescope.views.solid.renderer import start_renderer
+
+    opening = start_renderer()
 
     from PyQt6.QtCore import QSize
     from PyQt6.QtWidgets import QApplication
 
     from fibrecore.errors import describe
     from fibrescope.jobs.interpreter import Housekeeper
-    from fibrescope.views.solid.renderer import start_renderer
     from fibrescope.window.main_window import MainWindow
     from fibrescope.window.theme import apply_theme
 
@@ -58,8 +63,8 @@ def start() -> tuple["QApplication", "MainWindow"]:
     application.setApplicationName("fibrescope")
     application.setDesktopFileName("fibrescope")
     apply_theme(application)
-    start_renderer()
     window = MainWindow()
+    opening.result()
 
     def report(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
         # Without a hook, PyQt aborts the process, and the open work with it.

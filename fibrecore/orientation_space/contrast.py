@@ -3,7 +3,7 @@
 import dataclasses
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from fibrecore.errors import FibreError
 from fibrecore.model import harmonics
@@ -33,7 +33,7 @@ def fibre_image(field: OdfField, space: Space) -> tuple[Space, np.ndarray]:
     # Three fibres at right angles have no second degree, so the fourth counts too.
     shaped = (degree == 2) | (degree == 4)
     strength = np.linalg.norm(coefficients[:, shaped], axis=1) / np.linalg.norm(clearest[:, shaped], axis=1).mean()
-    near = ndimage.binary_dilation(space.to_image(strength > _FAINTEST).data) & space.mask
+    near = scipy.ndimage.binary_dilation(space.to_image(strength > _FAINTEST).data) & space.mask
     kept = coefficients[near[space.mask]]
     space = dataclasses.replace(space, mask=near)
 
@@ -65,7 +65,7 @@ def _without_shading(coefficients: np.ndarray, space: Space) -> np.ndarray:
         return coefficients
     sigma = _SHADING_MM / space.grid.voxel_size
     total, weights = (
-        ndimage.gaussian_filter(space.to_image(rows).data, sigma, truncate=3)[space.mask]
+        scipy.ndimage.gaussian_filter(space.to_image(rows).data, sigma, truncate=3)[space.mask]
         for rows in (weight * size, weight)
     )
     # Far from any fibre the typical size takes over, or noise would be raised to a fibre's level.
@@ -75,7 +75,7 @@ def _without_shading(coefficients: np.ndarray, space: Space) -> np.ndarray:
 
 def _clearest(coefficients: np.ndarray, space: Space) -> np.ndarray:
     """The hundredth of the ODFs that are most like one full fibre. The mask's rim, often bright noise, comes last."""
-    deep = ndimage.binary_erosion(space.mask, iterations=2, border_value=1)[space.mask]
+    deep = scipy.ndimage.binary_erosion(space.mask, iterations=2, border_value=1)[space.mask]
     excess = np.maximum(coefficients[:, 0], 1)
     clarity = np.linalg.norm(coefficients[:, 1:6], axis=1) / excess * np.where(deep, 1, 0.6)
     best = np.argsort(-clarity, kind="stable")[: np.clip(len(clarity) // 100, 10, 1000)]

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from fibrecore.errors import FibreError
 from fibrecore.model.region import Region
@@ -85,11 +85,11 @@ def from_threshold(
     """What lies above `threshold` at a scale: the largest part, and any that are half as large."""
     space = scales.space
     above = scales.projection(scale, allowed).data > threshold
-    labels, count = ndimage.label(above if region is None else above & region.mask_on(space.grid))
+    labels, count = scipy.ndimage.label(above if region is None else above & region.mask_on(space.grid))
     if not count:
         raise FibreError(f"The start has no signal: nothing reaches the threshold of {threshold:g}; lower it.")
     # Bulk counts, not extent: the edge of a brain mask often holds a wide sheet of bright noise.
-    sizes = np.bincount(labels.ravel(), ndimage.uniform_filter(above.astype(np.float32), 3).ravel() ** 3)
+    sizes = np.bincount(labels.ravel(), scipy.ndimage.uniform_filter(above.astype(np.float32), 3).ravel() ** 3)
     sizes[0] = 0
     rows = np.flatnonzero((sizes >= _MAIN_PART * sizes.max())[labels[space.mask]])
     return Start(rows, (scales.images[scale][rows] / np.float32(LEVELS) > threshold) & allowed)

@@ -1,7 +1,7 @@
 """The surface of a volume as triangles."""
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from fibrecore.model.grid import Grid
 from fibrecore.model.image import Image
@@ -13,7 +13,7 @@ _TAUBIN_STEPS = (0.5, -0.53) * 4
 
 def surface_above(image: Image, threshold: float) -> tuple[np.ndarray, np.ndarray]:
     """`zero_surface` around the voxels of an image from 0 to 1 that are above a threshold."""
-    voxels = np.argwhere(ndimage.binary_dilation(image.data > threshold))
+    voxels = np.argwhere(scipy.ndimage.binary_dilation(image.data > threshold))
     return zero_surface(image.grid, voxels, (image.data[tuple(voxels.T)] - threshold) / _INTENSITY_SPAN)
 
 
@@ -30,7 +30,7 @@ def zero_surface(grid: Grid, voxels: np.ndarray, level: np.ndarray) -> tuple[np.
     box = np.full(voxels.max(0) - corner + 2, -1, np.float32)
     box[tuple((voxels - corner).T)] = level.clip(-1, 1)
     # The blur rounds off the staircase. No voxel may change sides by it, or mask and mesh would disagree.
-    blurred = ndimage.gaussian_filter(box, 0.6, mode="nearest")
+    blurred = scipy.ndimage.gaussian_filter(box, 0.6, mode="nearest")
     box = np.where(box > 0, np.maximum(blurred, _LEAST_DEPTH), np.minimum(blurred, -_LEAST_DEPTH))
     vertices, faces, _, _ = marching_cubes(box, 0.0, gradient_direction="ascent")
     if np.linalg.det(grid.affine[:3, :3]) < 0:

@@ -19,12 +19,12 @@ from fibrecore.model.region import Region
 from fibrecore.model.step import Snapshot
 from fibrecore.orientation_space.segment import segment_bundle
 from fibrecore.orientation_space.tv import smooth_tv
-from fibrecore.parameters import Parameters, parameter
+from fibrecore.parameters import Parameters
 from fibrecore.reconstruct.fit import fit_odfs
 from fibrecore.regularize.clusters import cluster_at, cluster_peaks
 from fibrecore.regularize.curve import infer_curves
 from fibrecore.regularize.flow import infer_flow
-from fibrecore.regularize.settings import Zone
+from fibrecore.regularize.settings import Zone, ZoneSettings
 from fibrecore.track.editing import cut_tracts, merge_tracts
 from fibrecore.track.hough import track_hough
 from fibrecore.track.selection import filter_tracts
@@ -78,12 +78,6 @@ def _classes(hint: Any) -> tuple[type, ...]:
     if typing.get_origin(hint):
         return tuple(kind for option in typing.get_args(hint) for kind in _classes(option))
     return () if hint is type(None) else (hint,)
-
-
-@dataclass(frozen=True, kw_only=True)
-class ZoneSettings(Parameters):
-    strength: float | None = parameter(None, "Strength", "The regularizer's strength in the zone.", low=0, high=3)
-    neighbourhood: int | None = parameter(None, "Neighbourhood", "Its diameter there.", unit="voxels", low=3, high=15)
 
 
 def zone(region: Region, parameters: ZoneSettings) -> Zone:

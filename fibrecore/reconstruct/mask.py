@@ -1,7 +1,7 @@
 """Find the brain in a diffusion scan."""
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from fibrecore.errors import FibreError
 from fibrecore.model.region import MaskRegion, Region
@@ -20,16 +20,16 @@ def brain_mask(scan: Scan) -> MaskRegion:
     weighted = _bright(scan.mean_of(np.flatnonzero(~baseline)))
     # Eyes and scalp are dark once weighted, so that image decides what is brain. The baseline adds fluid near it.
     steps = max(1, round(_BRIDGE_MM / scan.grid.voxel_size.mean()))
-    core = ndimage.binary_erosion(_filled(weighted), iterations=steps, border_value=1)
+    core = scipy.ndimage.binary_erosion(_filled(weighted), iterations=steps, border_value=1)
     solid = core.sum() >= _SOLID_SHARE * weighted.sum()
     if not solid:
         core = weighted  # thin all over, as a fibre phantom is: its bridges are the object
-    near = ndimage.binary_dilation(_major_parts(core), np.ones((3, 3, 3), bool), iterations=steps + 1)
+    near = scipy.ndimage.binary_dilation(_major_parts(core), np.ones((3, 3, 3), bool), iterations=steps + 1)
     bright = weighted | _bright(scan.mean_of(np.flatnonzero(baseline))) if baseline.any() else weighted
     mask = _filled(_major_parts(bright & near))
     if solid:  # peel off the sheets of scalp that the baseline brought in
-        inner = _major_parts(ndimage.binary_erosion(mask, iterations=(steps + 1) // 2, border_value=1))
-        mask &= ndimage.binary_dilation(inner, np.ones((3, 3, 3), bool), iterations=(steps + 1) // 2)
+        inner = _major_parts(scipy.ndimage.binary_erosion(mask, iterations=(steps + 1) // 2, border_value=1))
+        mask &= scipy.ndimage.binary_dilation(inner, np.ones((3, 3, 3), bool), iterations=(steps + 1) // 2)
     if not mask.any():
         raise FibreError(f"{scan.name}: no tissue stands out from the background; give a mask.")
     return MaskRegion(scan.grid, np.ascontiguousarray(mask))
@@ -53,11 +53,11 @@ def _bright(volume: np.ndarray) -> np.ndarray:
     bright = level > threshold_otsu(level.ravel())
     if level[~bright].mean() > 0.8 * level[bright].mean():
         return level > 0  # a crop with no background
-    return ndimage.uniform_filter(bright.astype(np.float32), 3, mode="nearest") > 0.45
+    return scipy.ndimage.uniform_filter(bright.astype(np.float32), 3, mode="nearest") > 0.45
 
 
 def _major_parts(mask: np.ndarray) -> np.ndarray:
-    labels, count = ndimage.label(mask)
+    labels, count = scipy.ndimage.label(mask)
     if count <= 1:
         return mask
     sizes = np.bincount(labels.ravel())
@@ -66,5 +66,5 @@ def _major_parts(mask: np.ndarray) -> np.ndarray:
 
 
 def _filled(mask: np.ndarray) -> np.ndarray:
-    labels, _ = ndimage.label(np.pad(~mask, 1, constant_values=True))
+    labels, _ = scipy.ndimage.label(np.pad(~mask, 1, constant_values=True))
     return (labels != labels[0, 0, 0])[1:-1, 1:-1, 1:-1]

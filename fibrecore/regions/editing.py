@@ -1,8 +1,8 @@
 """Operations on whole masks. Each returns a new one."""
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import ndimage
 
 from fibrecore.errors import FibreError
 from fibrecore.model.image import Image
@@ -13,16 +13,16 @@ _MOST_LABELS = 2000
 
 
 def dilated(region: MaskRegion) -> MaskRegion:
-    return MaskRegion(region.grid, ndimage.binary_dilation(region.mask))
+    return MaskRegion(region.grid, scipy.ndimage.binary_dilation(region.mask))
 
 
 def eroded(region: MaskRegion) -> MaskRegion:
     """A region in a single slice is eroded within it, as it would otherwise vanish."""
-    boxes = ndimage.find_objects(region.mask.view(np.uint8))
-    cross = ndimage.generate_binary_structure(3, 1)
+    boxes = scipy.ndimage.find_objects(region.mask.view(np.uint8))
+    cross = scipy.ndimage.generate_binary_structure(3, 1)
     if boxes:
         cross = cross[tuple(slice(1, 2) if side.stop - side.start == 1 else slice(None) for side in boxes[0])]
-    return MaskRegion(region.grid, ndimage.binary_erosion(region.mask, cross))
+    return MaskRegion(region.grid, scipy.ndimage.binary_erosion(region.mask, cross))
 
 
 def copied_to_next_slice(region: MaskRegion, slab: Slab, step: int) -> MaskRegion:
@@ -78,5 +78,5 @@ def labels_of(image: Image) -> list[int]:
 
 
 def _part_at(mask: np.ndarray, voxel: np.ndarray) -> np.ndarray:
-    labels = ndimage.label(mask)[0]
+    labels = scipy.ndimage.label(mask)[0]
     return mask & (labels == labels[tuple(voxel)])

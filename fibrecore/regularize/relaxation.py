@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from fibrecore.errors import FibreError
 from fibrecore.limits import require_memory
@@ -75,7 +75,7 @@ def _around(field: OdfField, box: Region) -> tuple[OdfField, np.ndarray]:
     inside = box.mask_on(field.grid) & field.mask
     if not inside.any():
         raise FibreError("The region to regularize holds none of the ODFs; move it onto the brain.")
-    return field.within(ndimage.maximum_filter(inside, 2 * _MARGIN_VOXELS + 1)), inside
+    return field.within(scipy.ndimage.maximum_filter(inside, 2 * _MARGIN_VOXELS + 1)), inside
 
 
 def _by_voxel(

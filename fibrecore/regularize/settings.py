@@ -71,3 +71,9 @@ class Zone:
     region: Region
     strength: float | None = None
     neighbourhood: int | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class ZoneSettings(Parameters):
+    strength: float | None = parameter(None, "Strength", "The regularizer's strength in the zone.", low=0, high=3)
+    neighbourhood: int | None = parameter(None, "Neighbourhood", "Its diameter there.", unit="voxels", low=3, high=15)

@@ -4,7 +4,7 @@ import functools
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from fibrecore.model.sphere import hemisphere
 from fibrecore.model.voxels import MaskedVoxels
@@ -28,8 +28,8 @@ class Columns:
         low, high = np.full(extent, 1 << 20), np.full(extent, -(1 << 20))
         np.minimum.at(low, (x, y), z)
         np.maximum.at(high, (x, y), z + 1)
-        low = ndimage.minimum_filter(low, 2 * reach + 1) - reach
-        high = ndimage.maximum_filter(high, 2 * reach + 1) + reach + LANES
+        low = scipy.ndimage.minimum_filter(low, 2 * reach + 1) - reach
+        high = scipy.ndimage.maximum_filter(high, 2 * reach + 1) + reach + LANES
         lengths = np.maximum(high - low, 0)
         self._origins = np.cumsum(lengths).reshape(lengths.shape) - lengths - low
         self._addresses = self._origins[x, y] + z

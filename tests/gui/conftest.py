@@ -41,7 +41,7 @@ def themed(qapp):
     from fibrescope.window.theme import apply_theme
 
     apply_theme(qapp)
-    start_renderer()
+    start_renderer().result()
     Housekeeper(qapp)
     yield qapp
     gc.enable()

@@ -3,6 +3,7 @@
 import functools
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 
 from PyQt6.QtCore import QObject, Qt, pyqtSignal, pyqtSlot
 
@@ -28,7 +29,8 @@ def _mailbox() -> _Mailbox:
 
 def post(call: Callable[[], None]) -> None:
     """From a thread made by `spawn`: run `call` on the GUI thread."""
-    _mailbox().posted.emit(call)
+    with suppress(RuntimeError):  # the application has ended
+        _mailbox().posted.emit(call)
 
 
 def spawn(work: Callable[[], Callable[[], None]]) -> None:

@@ -24,7 +24,8 @@ class Camera:
     @cached_property
     def towards(self) -> np.ndarray:
         """The unit vector from the scene to the viewer."""
-        return np.cross(self.right, self.up)
+        (a, b, c), (d, e, f) = self.right, self.up
+        return np.array([b * f - c * e, c * d - a * f, a * e - b * d])  # np.cross is slow for one pair
 
     @cached_property
     def matrix(self) -> np.ndarray:

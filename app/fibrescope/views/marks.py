@@ -15,6 +15,7 @@ from fibrescope.views.shapes import rgba_rows
 BACKGROUND = QColor("#07090c")
 AXIS_COLOURS = ("#ef7b7b", "#7bd88f", "#7ba7ff")
 _TEXT = "#dfe5ec"
+_BEHIND_TEXT = QColor(7, 9, 12, 170)
 _LETTERS = (("L", "R"), ("P", "A"), ("I", "S"))
 _Align = Qt.AlignmentFlag
 
@@ -26,18 +27,18 @@ def letter_towards(direction: ArrayLike) -> str:
 
 
 def write(painter: QPainter, box: QRectF, align: Qt.AlignmentFlag, text: str, colour: str = _TEXT) -> None:
-    """Text with a shadow, legible on any picture."""
+    """Text on a dark patch, legible on any picture."""
     font = painter.font()
     font.setPixelSize(12)
     painter.setFont(font)
-    painter.setPen(QColor(0, 0, 0, 200))
-    painter.drawText(box.translated(1, 1), align, text)
+    if text:
+        painter.fillRect(painter.boundingRect(box, align, text).adjusted(-2, 0, 2, 0), _BEHIND_TEXT)
     painter.setPen(QColor(colour))
     painter.drawText(box, align, text)
 
 
 def paint_title(painter: QPainter, camera: Camera, title: str) -> None:
-    write(painter, _inner(camera), _Align.AlignLeft | _Align.AlignTop, title, "#9aa7b5")
+    write(painter, _inner(camera), _Align.AlignLeft | _Align.AlignTop, title, "#b5c1ce")
 
 
 def paint_edge_letters(painter: QPainter, camera: Camera) -> None:

@@ -38,6 +38,10 @@ class Lines:
         points = np.reshape(points, (-1, 3))
         return cls(points, np.array([0, len(points)]), colour, width, radius)
 
+    @functools.cached_property
+    def rgba(self) -> np.ndarray:
+        return rgba_rows(self.colour, len(self.points), self.opacity)
+
     def thinned(self, most_points: int) -> "Lines":
         """Plain lines with about that many points: every other point first, then fewer lines."""
         if len(self.points) <= most_points:

@@ -24,7 +24,7 @@ class LayerChoice(Choice, Generic[Kind]):
         self._document, self._kind, self._none, self._follow = document, kind, none, follow and none is None
         self._announced: str | None = None
         document.layers_changed.connect(self._refill)
-        document.layer_changed.connect(self._refill)
+        document.layer_changed.connect(self._notice)
         self.currentIndexChanged.connect(self._announce)
         self._refill()
 
@@ -34,6 +34,10 @@ class LayerChoice(Choice, Generic[Kind]):
 
     def choose(self, layer: Kind | None) -> None:
         self.setCurrentIndex(max(self.findData(layer.id if layer else ""), 0))
+
+    def _notice(self, layer: Layer) -> None:
+        if isinstance(layer, self._kind):
+            self._refill()
 
     def _refill(self) -> None:
         layers = self._document.of(self._kind)[::-1]

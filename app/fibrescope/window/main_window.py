@@ -31,6 +31,7 @@ from fibrescope.window.layer_list import LayerList
 from fibrescope.window.messages import Messages
 from fibrescope.window.panel_stack import PanelStack, scrolling
 from fibrescope.window.properties import Properties
+from fibrescope.window.theme import apply_style_sheet
 from fibrescope.window.welcome import Welcome
 from fibrescope.workspace import Workspace
 
@@ -67,6 +68,7 @@ class MainWindow(QMainWindow):
         self.projects.changed.connect(self._entitle)
         self._entitle()
         self.setAcceptDrops(True)
+        apply_style_sheet(self)
         self._refresh()
 
     def dragEnterEvent(self, event: QDragEnterEvent | None) -> None:

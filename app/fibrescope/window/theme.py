@@ -3,7 +3,7 @@
 from importlib.resources import files
 
 from PyQt6.QtGui import QColor, QIcon, QPalette
-from PyQt6.QtWidgets import QApplication
+from PyQt6.QtWidgets import QApplication, QWidget
 
 from fibrescope.widgets.basics import ACCENT, MUTED, TEXT
 
@@ -33,5 +33,9 @@ def apply_theme(application: QApplication) -> None:
     font = application.font()
     font.setPixelSize(12)
     application.setFont(font)
-    application.setStyleSheet((_RESOURCES / "theme.qss").read_text(encoding="utf-8"))
     application.setWindowIcon(QIcon(str(_RESOURCES / "icon.svg")))
+
+
+def apply_style_sheet(window: QWidget) -> None:
+    """Last of all: under a style sheet, building the window takes three times as long."""
+    window.setStyleSheet((_RESOURCES / "theme.qss").read_text(encoding="utf-8"))

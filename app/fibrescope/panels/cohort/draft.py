@@ -10,11 +10,11 @@ from typing import Any
 from fibrecore.errors import FibreError
 from fibrecore.model.gradient_correction import GradientCorrection
 from fibrecore.model.region import BoxRegion, SphereRegion
-from fibrecore.recipes.methods import METHODS, ZoneSettings
+from fibrecore.recipes.methods import METHODS
 from fibrecore.recipes.reading import LONGEST_NAME
 from fibrecore.recipes.recipe import SCAN, FileInput, Input, Recipe, RecipeStep, has_position, is_placed
 from fibrecore.recipes.writing import Attachment, save_recipe
-from fibrecore.regularize.settings import Zone
+from fibrecore.regularize.settings import Zone, ZoneSettings
 from fibrescope.document.layers import ScanLayer, TractLayer
 from fibrescope.document.lineage import leaves, lineage
 from fibrescope.document.origin import Origin, Reference

@@ -3,8 +3,7 @@
 from PyQt6.QtCore import pyqtSignal
 from PyQt6.QtWidgets import QVBoxLayout, QWidget
 
-from fibrecore.recipes.methods import ZoneSettings
-from fibrecore.regularize.settings import Zone
+from fibrecore.regularize.settings import Zone, ZoneSettings
 from fibrescope.document.layers import Layer, RegionLayer
 from fibrescope.panels.panel import Page
 from fibrescope.widgets.basics import Note, button, icon_button, side_by_side, tip

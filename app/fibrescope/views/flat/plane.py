@@ -1,5 +1,6 @@
 """The plane that a slice view shows, and pictures on it."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,7 @@ from fibrescope.views.camera import Camera
 SLICE_NAMES = ("Sagittal", "Coronal", "Axial")
 
 
+@functools.lru_cache(maxsize=16)
 def slice_camera(grid: Grid, viewpoint: Viewpoint, axis: int, width: int, height: int) -> Camera:
     """Looks at the layer of voxels across `axis` that holds the crosshair."""
     x, y, z = grid.axes.T

@@ -7,14 +7,23 @@ from fibrecore.parallel import kernel
 
 @kernel
 def draw_lines(
-    pixels: np.ndarray, points: np.ndarray, offsets: np.ndarray, colours: np.ndarray, width: float, reach: float
+    pixels: np.ndarray,
+    points: np.ndarray,
+    offsets: np.ndarray,
+    colours: np.ndarray,
+    projection: np.ndarray,
+    width: float,
+    reach: float,
 ) -> None:
-    """Antialiased polylines of projected points, cut to a depth of `reach` either side of the plane."""
+    """Antialiased polylines, cut to a depth of `reach` either side of the plane. `projection` is (3, 4)."""
     rows, columns = pixels.shape[0], pixels.shape[1]
     for line in range(len(offsets) - 1):
         for start in range(offsets[line], offsets[line + 1] - 1):
-            x, y, z = points[start, 0], points[start, 1], points[start, 2]
-            dx, dy, dz = points[start + 1, 0] - x, points[start + 1, 1] - y, points[start + 1, 2] - z
+            z, dz = _projected(projection, 2, points, start)
+            if min(z, z + dz) > reach or max(z, z + dz) < -reach:
+                continue
+            x, dx = _projected(projection, 0, points, start)
+            y, dy = _projected(projection, 1, points, start)
             first, last = _clip(0.0, 1.0, z, dz, -reach, reach)
             first, last = _clip(first, last, x, dx, -width, columns + width)
             first, last = _clip(first, last, y, dy, -width, rows + width)
@@ -40,6 +49,16 @@ def draw_lines(
                             pixels[row, column, channel] = (
                                 alpha * value + (1 - alpha) * pixels[row, column, channel] + 0.5
                             )
+
+
+@kernel
+def _projected(projection: np.ndarray, axis: int, points: np.ndarray, start: int) -> tuple[float, float]:
+    """One coordinate of a point, and its change to the next point."""
+    value, change = projection[axis, 3], 0.0
+    for column in range(3):
+        value += projection[axis, column] * points[start, column]
+        change += projection[axis, column] * (points[start + 1, column] - points[start, column])
+    return value, change
 
 
 @kernel

@@ -157,10 +157,7 @@ def draw_region(layer: RegionLayer, camera: Camera, zoom: float) -> Drawing:
 
 
 def draw_tracts(layer: TractLayer, camera: Camera, zoom: float, scalar: Image | None) -> Drawing:
-    lines = tract_lines(layer, scalar)[0]
-    # A dark edge sets the lines off from colour FA, which has their very colours.
-    edge = Lines(lines.points, lines.offsets, "black", lines.width + 2.5, opacity=0.5 * lines.opacity)
-    return Drawing([_lines([edge, lines], camera, zoom, layer.style.slab / 2)])
+    return Drawing([_lines([tract_lines(layer, scalar)[0]], camera, zoom, layer.style.slab / 2, edged=True)])
 
 
 def draw_shapes(shapes: Sequence[Shape], camera: Camera, zoom: float, slab: float) -> Drawing:
@@ -179,10 +176,17 @@ def draw_shapes(shapes: Sequence[Shape], camera: Camera, zoom: float, slab: floa
     return Drawing([patch])
 
 
-def _lines(sets: Sequence[Lines], camera: Camera, zoom: float, reach: float) -> Patch:
+def _lines(sets: Sequence[Lines], camera: Camera, zoom: float, reach: float, *, edged: bool = False) -> Patch:
+    """A dark edge sets lines off from colour FA, which has their very colours."""
     pixels = np.zeros((camera.height, camera.width, 4), np.uint8)
+    projection = np.column_stack([camera.matrix, camera.project((0, 0, 0))])
     for lines in sets:
-        colours = rgba_rows(lines.colour, len(lines.points), lines.opacity)
-        offsets = np.ascontiguousarray(lines.offsets, np.int64)
-        draw_lines(pixels, camera.project(lines.points), offsets, colours, float(lines.width * zoom), float(reach))
+        points, offsets = np.ascontiguousarray(lines.points, np.float32), np.ascontiguousarray(lines.offsets, np.int64)
+        draw_lines(pixels, points, offsets, lines.rgba, projection, float(lines.width * zoom), float(reach))
+    if edged:
+        cover, by = pixels[..., 3] // 4 * 3, max(1, round(zoom))
+        for along in (cover, cover.T):
+            along[by:] = np.maximum(along[by:], along[:-by])
+            along[:-by] = np.maximum(along[:-by], along[by:])
+        pixels[..., 3] = np.maximum(pixels[..., 3], cover)
     return Patch.filling(camera, to_image(pixels, premultiplied=True))

@@ -3,9 +3,9 @@
 import functools
 import sys
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import vtkmodules.vtkRenderingOpenGL2  # noqa: F401  (registers the OpenGL classes)
@@ -20,9 +20,7 @@ from fibrescope.views.pixels import to_image
 from fibrescope.views.shapes import Lines, Mesh, Shape
 from fibrescope.views.solid import actors
 
-Result = TypeVar("Result")
-
-_QUICK_POINTS = 25_000
+_QUICK_POINTS = 15_000
 _DEPTH_MM = 1500.0
 
 
@@ -50,14 +48,15 @@ class Frame:
     scales: Sequence[Scale | None]
 
 
-def start_renderer() -> None:
-    """Open the OpenGL context. Loading its driver holds the interpreter, so do it before the window shows."""
-    _in_render_thread(lambda: _stage().render(None, {}, Camera((0, 0, 0), (1, 0, 0), (0, 1, 0), 1, 8, 8), 1, True))
+def start_renderer() -> Future[Frame]:
+    """Open the OpenGL context. Loading its driver holds the interpreter, so wait for it before the window shows."""
+    camera = Camera((0, 0, 0), (1, 0, 0), (0, 1, 0), 1, 8, 8)
+    return _thread().submit(lambda: _stage().render(None, {}, camera, 1, True))
 
 
 def render(scene: Hashable, parts: Mapping[str, Part], camera: Camera, zoom: float, *, quick: bool) -> Frame:
     """Blocks until the frame is made. A `quick` one has fewer and plainer lines, and no fine meshes."""
-    return _in_render_thread(lambda: _stage().render(scene, parts, camera, zoom, quick))
+    return _thread().submit(lambda: _stage().render(scene, parts, camera, zoom, quick)).result()
 
 
 def forget(scene: Hashable) -> None:
@@ -67,10 +66,6 @@ def forget(scene: Hashable) -> None:
 @functools.cache
 def _thread() -> ThreadPoolExecutor:
     return ThreadPoolExecutor(1, thread_name_prefix="render")
-
-
-def _in_render_thread(work: Callable[[], Result]) -> Result:
-    return _thread().submit(work).result()
 
 
 @dataclass
@@ -111,6 +106,7 @@ class _Stage:
             self._show(built.setdefault(name, _Built()), part, 1 if quick else zoom, quick)
         size = camera.magnified(zoom)
         self._aim(size)
+        self._renderer.SetUseOIT(not quick)  # exact transparency doubles the cost of a frame
         self._window.Render()
         colours, depths = vtkUnsignedCharArray(), vtkFloatArray()
         self._window.GetRGBACharPixelData(0, 0, size.width - 1, size.height - 1, 0, colours, 0)
