@@ -7,7 +7,8 @@ from PyQt6.QtCore import QObject, QTimer
 
 from fibrescope.jobs.threads import idle
 
-_FULL_COLLECTION_TICKS = 20
+_TICK_MS = 100
+_FULL_COLLECTION_TICKS = 600
 
 
 class Housekeeper(QObject):
@@ -22,12 +23,13 @@ class Housekeeper(QObject):
         self._ticks = 0
         timer = QTimer(self)
         timer.timeout.connect(self._collect)
-        timer.start(250)
+        timer.start(_TICK_MS)
 
     def _collect(self) -> None:
         self._ticks += 1
-        if self._ticks >= _FULL_COLLECTION_TICKS and idle() and gc.get_count()[1] > 0:
+        # A full collection takes a tenth of a second once kernels are compiled, so it is rare and waits for a lull.
+        if self._ticks >= _FULL_COLLECTION_TICKS and idle() and gc.get_count()[2] > 0:
             self._ticks = 0
             gc.collect()
         elif gc.get_count()[0] > 200:
-            gc.collect(0)
+            gc.collect(1)

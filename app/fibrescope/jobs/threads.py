@@ -1,12 +1,15 @@
 """Starting threads, and getting back to the GUI thread."""
 
 import functools
+import os
+import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
 
 from PyQt6.QtCore import QObject, Qt, pyqtSignal, pyqtSlot
 
+_NICENESS = 4
 _unfinished = 0
 
 
@@ -38,12 +41,19 @@ def spawn(work: Callable[[], Callable[[], None]]) -> None:
     global _unfinished
     _mailbox()  # made here, so that it belongs to the GUI thread
     _unfinished += 1
-    threading.Thread(target=lambda: post(functools.partial(_finish, work())), daemon=True).start()
+    threading.Thread(target=_run, args=(work,), daemon=True).start()
 
 
 def idle() -> bool:
     """Whether every thread has ended and its result has been delivered."""
     return _unfinished == 0
+
+
+def _run(work: Callable[[], Callable[[], None]]) -> None:
+    # Only Linux has a priority for each thread. With every core busy, the GUI thread still gets its turn at once.
+    if sys.platform == "linux":
+        os.nice(_NICENESS)
+    post(functools.partial(_finish, work()))
 
 
 def _finish(deliver: Callable[[], None]) -> None:
