@@ -5,10 +5,12 @@ import threading
 import time
 
 from PyQt6.QtTest import QTest
+from PyQt6.QtWidgets import QLabel
 
 from fibrecore.model.step import Snapshot
 from fibrecore.progress import report
 from fibrescope.jobs.latest import Latest
+from fibrescope.opening.questions import GradientDialog
 from tests import reference
 from tests.gui.scenes import open_halves
 
@@ -76,8 +78,11 @@ def test_failures_are_explained_and_the_work_stays(user, tmp_path):
     shutil.copy(reference.data("brain-siemens/dwi.bvec"), tmp_path / "ortho.bvec")
     user.open(tmp_path / "ortho.nii.gz")
     assert "division by zero" in user.errors[0]
-    assert all(word in user.messages[-1].text for word in ("ortho.bvec", "21", "13"))
-    assert len(user.window.messages.cards) == 2
+    assert len(user.window.messages.cards) == 1
+    question = user.window.findChild(GradientDialog)
+    said = " ".join(label.text() for label in question.findChildren(QLabel))
+    assert all(word in said for word in ("ortho.bvec", "21", "13"))
+    question.reject()
     assert user.document.layers == layers
 
 

@@ -14,6 +14,7 @@ from fibrecore.model.region import SphereRegion
 from fibrecore.phantoms.crossing_bundles import crossing_bundles
 from fibrescope.document.layers import ScanLayer
 from fibrescope.window.demos import DEMOS
+from tests.gui.user import LEFT
 
 ACTIONS = 500
 SEED = int(os.environ.get("FIBRESCOPE_SOAK_SEED", "0"))
@@ -28,6 +29,7 @@ class Monkey:
         self._dismisser.start(20)
 
     def act(self):
+        QApplication.processEvents()
         if not self.user.document.layers:
             self.reopen()
         weights = {
@@ -48,7 +50,7 @@ class Monkey:
         window = self.user.window
         buttons = self._usable(QAbstractButton, window.methods, window.properties, window.inspector)
         if buttons := [button for button in buttons if button not in window.methods.tabs.values()]:
-            self.user.click(self.random.choice(buttons))
+            QTest.mouseClick(self.random.choice(buttons), LEFT)
 
     def use_mouse(self):
         points = [[self.random.gauss(0, 5) for _ in range(3)] for _ in range(self.random.choice([1, 1, 4]))]

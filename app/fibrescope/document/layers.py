@@ -91,7 +91,7 @@ class ScanLayer(Layer):
     @property
     def centroid(self) -> np.ndarray:
         """Of the brain: in a head, about the level of the internal capsule."""
-        return self.data.grid.to_world(self.tensors.voxels[::7].mean(0))
+        return self.data.grid.to_world(self.tensors.voxels.mean(0))
 
     def map(self, name: str) -> "ScanMap":
         return ScanMap(self, name)

@@ -77,7 +77,7 @@ class GradientWatch:
     def _show(self, name: str, evidence: Evidence, fix: Callable[[], None] | None) -> None:
         self.view = self.view or EvidenceView()
         self.view.present(evidence, fix)
-        self._workspace.inspector_requested.emit(f"Gradient table of {name}".replace("&", "&&"), self.view)
+        self._workspace.inspector_requested.emit(f"Gradient table of {name}", self.view)
 
     def _fix(self, identifier: str, tested: Gradients, correction: GradientCorrection) -> None:
         layer = self._document.find(identifier)

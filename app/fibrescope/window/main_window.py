@@ -7,7 +7,6 @@ from typing import cast
 from PyQt6.QtCore import Qt, QTimer
 from PyQt6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
 from PyQt6.QtWidgets import (
-    QDockWidget,
     QLabel,
     QMainWindow,
     QSizePolicy,
@@ -26,6 +25,7 @@ from fibrescope.widgets.basics import MUTED, heading, icon_button, side_by_side
 from fibrescope.window.commands import Commands
 from fibrescope.window.demos import BRAIN
 from fibrescope.window.facts import read_out
+from fibrescope.window.inspector import Inspector
 from fibrescope.window.job_list import JobList
 from fibrescope.window.layer_list import LayerList
 from fibrescope.window.messages import Messages
@@ -54,13 +54,13 @@ class MainWindow(QMainWindow):
         self._middle.addWidget(self.welcome)
         self._middle.addWidget(workspace.views)
         self.messages = Messages(self._middle)
-        self.inspector = QDockWidget(self)
+        self.inspector = Inspector()
         self.hint, self.values = QLabel(), QLabel()
         self._reader: Latest[str] = Latest(self.values.setText, self.values.setText)
         self._lay_out()
         workspace.message.connect(self.messages.show)
         workspace.tool_changed.connect(self._refresh)
-        workspace.inspector_requested.connect(self._inspect)
+        workspace.inspector_requested.connect(self.inspector.present)
         document.was_reset.connect(self.messages.clear)
         document.was_reset.connect(self.inspector.hide)
         for signal in (document.layers_changed, document.layer_changed, document.looked):
@@ -122,14 +122,12 @@ class MainWindow(QMainWindow):
         column.addWidget(heading("Jobs"))
         column.addWidget(self.job_list)
 
-        # The inspector docks under the views only, which a window of their own allows.
-        centre = QMainWindow()
-        centre.setWindowFlags(Qt.WindowType.Widget)
-        centre.setCentralWidget(self._middle)
-        centre.addDockWidget(Qt.DockWidgetArea.BottomDockWidgetArea, self.inspector)
-        self.inspector.setWidget(QStackedWidget())
+        centre = QSplitter(Qt.Orientation.Vertical)
+        centre.setChildrenCollapsible(False)
+        centre.addWidget(self._middle)
+        centre.addWidget(self.inspector)
+        centre.setStretchFactor(0, 1)
         self.inspector.hide()
-        self._centre = centre
 
         splitter = QSplitter()
         splitter.setChildrenCollapsible(False)
@@ -159,17 +157,6 @@ class MainWindow(QMainWindow):
         self.hint.setText(self.workspace.tool.hint if document.layers else "")
         layers, point = [copy.copy(layer) for layer in document.layers if layer.visible], document.viewpoint.crosshair
         self._reader.submit(lambda: read_out(layers, point) if layers else "")
-
-    def _inspect(self, title: str, content: QWidget) -> None:
-        stack = self.inspector.widget()
-        assert isinstance(stack, QStackedWidget)
-        if stack.indexOf(content) < 0:
-            stack.addWidget(content)
-        stack.setCurrentWidget(content)
-        self.inspector.setWindowTitle(title)
-        if not self.inspector.isVisible():
-            self.inspector.show()
-            self._centre.resizeDocks([self.inspector], [self._centre.height() * 2 // 5], Qt.Orientation.Vertical)
 
 
 def _dropped_paths(event: QDropEvent) -> list[Path]:
