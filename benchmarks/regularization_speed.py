@@ -1,6 +1,6 @@
 """Curve inference with 100 labels, a 9-voxel neighbourhood and 48 classes, on noisy tensors in an ellipsoid within
-128×128×63 voxels. Every iteration includes its peaks and their curvatures. Ten iterations are timed as the whole
-command, with reading and writing. DIPY's `convolve_sf` has 100 orientations and two threads. The preview is timed in
+128×128×63 voxels. A single iteration includes its peaks and their curvatures. Ten iterations are timed as the whole
+command, which reads, writes, and finds peaks once. DIPY's `convolve_sf` has 100 orientations and two threads. The preview is timed in
 the real window on `brain-toshiba/ortho`, from a slider's move until the slice has drawn the new glyphs."""
 
 import os
@@ -74,10 +74,10 @@ def _a_voxel(method, field: OdfField) -> tuple[float, float]:
     """Seconds an iteration, and bytes."""
     tracemalloc.start()
     snapshots = method(field)
-    next(snapshots)
+    _ = next(snapshots).result
     memory = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return seconds(lambda: next(snapshots)) / len(field.voxels), memory / len(field.voxels)
+    return seconds(lambda: next(snapshots).result) / len(field.voxels), memory / len(field.voxels)
 
 
 def _convolve_sf() -> float:

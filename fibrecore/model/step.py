@@ -1,7 +1,8 @@
 """How results are made: the record of a method's run, and the snapshots of an iterative one."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Generic, TypeVar
 
 from fibrecore.errors import FibreError
@@ -28,6 +29,19 @@ class Snapshot(Generic[Result]):
     iteration: int
     total: int
     metrics: Mapping[str, float] = field(default_factory=dict)
+
+
+class DeferredSnapshot(Snapshot[Result]):
+    """Makes its result when that is first read, which spares the work for iterations that nobody looks at."""
+
+    _make: Callable[[], Result]
+
+    def __init__(self, make: Callable[[], Result], iteration: int, total: int, metrics: Mapping[str, float]) -> None:
+        vars(self).update(_make=make, iteration=iteration, total=total, metrics=metrics)
+
+    @cached_property
+    def result(self) -> Result:  # type: ignore[override]
+        return self._make()
 
 
 def final(snapshots: Iterable[Snapshot[Result]]) -> Result:

@@ -1,7 +1,9 @@
 """Relaxation labelling of orientations, for any model of support."""
 
 import dataclasses
+import functools
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import scipy
@@ -10,20 +12,19 @@ from fibrecore.errors import FibreError
 from fibrecore.limits import require_memory
 from fibrecore.model import harmonics
 from fibrecore.model.odf import OdfField
-from fibrecore.model.peaks import Peaks
 from fibrecore.model.region import Region
-from fibrecore.model.step import Snapshot, Step
+from fibrecore.model.step import DeferredSnapshot, Snapshot, Step
 from fibrecore.parallel import map_blocks
 from fibrecore.progress import warn
-from fibrecore.reconstruct.maxima import harmonic_maxima
-from fibrecore.reconstruct.peaks import PeakParameters
+from fibrecore.reconstruct.peaks import find_peaks
 from fibrecore.regularize.evidence import Evidence, calibrate
 from fibrecore.regularize.labelling import Labelling, SupportModel
 from fibrecore.regularize.settings import RelaxationParameters, Zone
 
 _ORDER = 8
 _OUTPUT_TAPER = 0.001
-_MARGIN_VOXELS = 2
+# A box is then a median 0.5° from the same voxels of the whole. Two give 0.2°, but make a preview too slow.
+_MARGIN_VOXELS = 1
 
 
 def relax(
@@ -40,28 +41,33 @@ def relax(
         28 * parameters.labels * len(field.voxels), "Regularizing", "Use fewer labels, a box or a tighter mask."
     )
     strength, diameters = _by_voxel(field, zones, parameters, whole=box is None)
-    evidence = Evidence(field, calibration, parameters.labels, strength, parameters.crossings)
+    with ThreadPoolExecutor(1) as aside:
+        # A new table takes one core, and a quarter of the time to a preview's first picture. The model keeps it.
+        aside.submit(model.table, int(diameters[0]))
+        evidence = Evidence(field, calibration, parameters.labels, strength, parameters.crossings)
     labelling = Labelling(field, evidence, strength, diameters, model, parameters)
     floor = calibration.peak_floor(parameters.crossings)
     degree = harmonics.degrees(_ORDER)
     taper = np.exp(-_OUTPUT_TAPER * degree * (degree + 1))
     to_harmonics = (harmonics.sampling(_ORDER, parameters.labels).T * taper).astype(np.float32)
-    for iteration in range(1, parameters.iterations + 1):
-        metrics = labelling.advance()
-        coefficients = _projected(labelling.confidence, to_harmonics)
-        search = PeakParameters()
-        peaks = Peaks(
-            field.grid, field.mask, *harmonic_maxima(coefficients, search.max_peaks, floor, search.separation)
-        )
-        result = dataclasses.replace(
+
+    def with_geometry(coefficients: np.ndarray, iteration: int) -> OdfField:
+        whole = dataclasses.replace(
             field,
             coefficients=coefficients,
             tensors=None,
             peak_floor=floor,
-            geometry=dataclasses.replace(peaks, values=model.geometry(peaks)),
+            geometry=None,
             history=(*field.history, Step(model.name, parameters.to_dict() | {"iterations": iteration})),
         )
-        yield Snapshot(result if shown is None else result.within(shown), iteration, parameters.iterations, metrics)
+        peaks = find_peaks(whole)
+        result = dataclasses.replace(whole, geometry=dataclasses.replace(peaks, values=model.geometry(peaks)))
+        return result if shown is None else result.within(shown)
+
+    for iteration in range(1, parameters.iterations + 1):
+        metrics = labelling.advance()
+        make = functools.partial(with_geometry, _projected(labelling.confidence, to_harmonics), iteration)
+        yield DeferredSnapshot(make, iteration, parameters.iterations, metrics)
 
 
 def _projected(confidence: np.ndarray, to_harmonics: np.ndarray) -> np.ndarray:

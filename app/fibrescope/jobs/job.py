@@ -15,6 +15,7 @@ from fibrecore.progress import Monitor, monitored
 from fibrescope.jobs.threads import post, spawn
 
 _REPORT_SECONDS = 0.1
+_FIRST_PICTURE_SECONDS = 0.08
 
 
 class Job(QObject):
@@ -107,8 +108,11 @@ class Job(QObject):
     def _iterate(self, snapshots: Iterator[Snapshot[Any]]) -> None:
         self.iterative = True
         post(self.changed.emit)
-        for snapshot in snapshots:
+        for count, snapshot in enumerate(snapshots):
+            _ = snapshot.result  # a deferred one is made here, not on the GUI thread
             post(functools.partial(self._show, snapshot))
+            if count == 0:
+                time.sleep(_FIRST_PICTURE_SECONDS)  # the cores are free to draw it
             if self.paused and self.active and snapshot.iteration < snapshot.total:
                 self._turns.acquire()
             if not self.active:
