@@ -1,7 +1,8 @@
 """Curve inference with 100 labels, a 9-voxel neighbourhood and 48 classes, on noisy tensors in an ellipsoid within
 128×128×63 voxels. A single iteration includes its peaks and their curvatures. Ten iterations are timed as the whole
-command, which reads, writes, and finds peaks once. DIPY's `convolve_sf` has 100 orientations and two threads. The preview is timed in
-the real window on `brain-toshiba/ortho`, from a slider's move until the slice has drawn the new glyphs."""
+command, which reads, writes, and finds peaks once. DIPY's `convolve_sf` has 100 orientations and two threads. The
+preview is timed in the real window on `brain-toshiba/ortho`, from a slider's move until the slice has drawn the new
+glyphs."""
 
 import os
 import subprocess

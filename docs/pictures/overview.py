@@ -1,4 +1,4 @@
-"""Three tracts of a real brain, each from one seed."""
+"""Three tracts of a real brain, from seeds placed by mouse."""
 
 from fibrescope.document.layers import TractLayer
 from tests import reference
