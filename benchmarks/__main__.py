@@ -18,7 +18,7 @@ TOPICS = [module.name for module in pkgutil.iter_modules(benchmarks.__path__) if
 def row(figure: Figure) -> str:
     bounds = (("≤", figure.at_most), ("≥", figure.at_least))
     target = " ".join(f"{sign} {bound:,.6g}" for sign, bound in bounds if bound is not None)
-    value = f"{figure.value:,.0f}" if abs(figure.value) >= 1000 else f"{figure.value:.3g}"
+    value = f"{figure.value:,.0f}" if abs(figure.value) >= 1000 else f"{figure.value + 0:.3g}"
     missed = "" if figure.met else " **missed**"
     return f"| {figure.name} | {f'{value} {figure.unit}'.strip()} | {target}{missed} | {figure.beside} |"
 

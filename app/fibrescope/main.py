@@ -72,8 +72,14 @@ def start() -> tuple["QApplication", "MainWindow"]:
         window.workspace.error(describe(error))
 
     sys.excepthook = report
+    usual = QSize(*_USUAL_SIZE)
     screen = application.primaryScreen()
-    window.resize(QSize(*_USUAL_SIZE).boundedTo(screen.availableSize()) if screen else QSize(*_USUAL_SIZE))
-    window.show()
+    size = usual.boundedTo(screen.availableSize()) if screen else usual
+    window.resize(size)
+    # Only the window manager knows how much of a small screen its title bar leaves.
+    if size == usual:
+        window.show()
+    else:
+        window.showMaximized()
     Housekeeper(application)
     return application, window

@@ -159,3 +159,17 @@ def test_names_stay_text(user):
     user.toolbar("Undo")
     assert user.window.layers.item_of(layer).text() == "<b>A & B</b>"
     assert user.window.methods.panels["Model"].scan.currentText() == "<b>A & B</b>"
+
+
+def test_empty_tracts_are_not_exported(user):
+    user.document.add(TractLayer("Nothing", Tractogram.from_lines([])))
+    user.toolbar("Export tracts")
+    assert user.messages[-1].text == "Nothing has no streamlines to export."
+
+
+def test_a_panels_tool_is_put_down_when_the_panel_is_left(user):
+    open_halves(user)
+    user.panel("Regularize")
+    user.click_text("Inspect")
+    user.panel("Model")
+    assert user.workspace.tool.title == "Navigate"

@@ -4,13 +4,16 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
-from PyQt6.QtWidgets import QFileDialog, QWidget
+from PyQt6.QtWidgets import QFileDialog, QToolButton, QWidget
+
+from fibrescope.widgets.basics import icon
 
 IMAGES = {"Images": "*.nii *.nii.gz *.mif *.mif.gz *.nrrd *.nhdr"}
 NIFTI = {"NIfTI": "*.nii.gz *.nii"}
 VOLUMES = {**NIFTI, "MRtrix": "*.mif *.mif.gz"}
 TRACTS = {"MRtrix TCK": "*.tck", "TrackVis TRK": "*.trk", "TRX": "*.trx", "VTK": "*.vtk"}
 
+_ARROWS = {"backButton": "arrow-left", "forwardButton": "arrow-right", "toParentButton": "arrow-up"}
 # Not kept between runs: folders are often named after patients.
 _folder = Path()
 
@@ -45,6 +48,10 @@ def ask_save(parent: QWidget, title: str, name: str, kinds: Mapping[str, str]) -
 def _dialog(parent: QWidget, title: str, kinds: Mapping[str, str]) -> QFileDialog:
     dialog = QFileDialog(parent, title, str(_folder))
     dialog.setNameFilters([f"{label} ({patterns})" for label, patterns in kinds.items()])
+    # Qt's own dialog has black arrows, which vanish on the dark theme.
+    for name, picture in _ARROWS.items():
+        if arrow := dialog.findChild(QToolButton, name):
+            arrow.setIcon(icon(picture))
     return dialog
 
 

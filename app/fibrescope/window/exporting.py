@@ -54,7 +54,9 @@ class Exporter:
 
     def _export(self, layer: Layer) -> None:
         grid = self._document.grid
-        if isinstance(layer, TractLayer):
+        if isinstance(layer, TractLayer) and not len(layer.data):
+            self._workspace.notify(f"{layer.name} has no streamlines to export.", "warning")
+        elif isinstance(layer, TractLayer):
             tracts = layer.data if layer.data.grid else dataclasses.replace(layer.data, grid=grid)
             self._write("tracts", layer.name, dialogs.TRACTS, functools.partial(save_tracts, tracts))
         elif isinstance(layer, RegionLayer):

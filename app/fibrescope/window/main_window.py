@@ -116,7 +116,7 @@ class MainWindow(QMainWindow):
             control.setEnabled(False)
             self.document.selection_changed.connect(lambda c=control: c.setEnabled(self.document.selected is not None))
         column.addWidget(side_by_side(title, export, delete))
-        column.addWidget(self.layers, 2)
+        column.addWidget(self.layers, 3)
         column.addWidget(heading("Properties"))
         column.addWidget(scrolling(self.properties), 4)
         column.addWidget(heading("Jobs"))

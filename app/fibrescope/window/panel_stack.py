@@ -40,6 +40,13 @@ class PanelStack(QWidget):
         self.show_panel(next(iter(self.panels)))
 
     def show_panel(self, title: str) -> None:
+        workspace = self.panels[title].workspace
+        # A panel's own tool would go on working with its button out of sight.
+        if (
+            self._stack.currentIndex() != list(self.panels).index(title)
+            and workspace.tool not in workspace.tools.values()
+        ):
+            workspace.use_tool(None)
         self.tabs[title].setChecked(True)
         self._summary.say(self.panels[title].summary)
         self._stack.setCurrentIndex(list(self.panels).index(title))

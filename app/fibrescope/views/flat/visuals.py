@@ -23,6 +23,7 @@ from fibrescope.views.shapes import Dots, Lines, Shape, rgba_rows
 from fibrescope.views.tract_look import tract_lines
 
 _REGION_FILL = 0.45
+_LEGIBLE_PIXELS = 10
 _DARKEST_TISSUE = 22  # in colour FA, so that the brain keeps an outline
 
 
@@ -93,10 +94,12 @@ def draw_odfs(layer: OdfLayer, camera: Camera, zoom: float, covered_by: Sequence
     if not len(rows):
         return Drawing()
     points, corners = lattice(camera, field.grid)
-    veil = np.zeros((*points.shape[:2], 4), np.uint8)
-    veil[..., 3] = 255 * style.veil * np.isin(field.rows_at(points), rows)
-    patches, scale = [Patch(to_image(veil), corners, smooth=False)], None
     voxel_pixels = camera.scale * field.grid.voxel_size.min()
+    # From afar glyphs are specks, and the anatomy behind them matters more.
+    dimming = style.veil * np.clip(voxel_pixels / zoom / _LEGIBLE_PIXELS, 0.4, 1)
+    veil = np.zeros((*points.shape[:2], 4), np.uint8)
+    veil[..., 3] = 255 * dimming * np.isin(field.rows_at(points), rows)
+    patches, scale = [Patch(to_image(veil), corners, smooth=False)], None
     by_value = style.colour_by != DIRECTION
     if style.show != "peaks" and not (by_value and style.show == "glyphs"):
         patches.append(_glyphs(layer, rows, camera, voxel_pixels))
