@@ -40,7 +40,7 @@ class DeferredSnapshot(Snapshot[Result]):
         vars(self).update(_make=make, iteration=iteration, total=total, metrics=metrics)
 
     @cached_property
-    def result(self) -> Result:  # type: ignore[override]
+    def result(self) -> Result:
         return self._make()
 
 
