@@ -47,8 +47,8 @@ def load_preset(kind: type[Settings], name: str) -> Settings:
         for key, expected, noun in (("version", int, "number"), ("kind", str, "name"), ("parameters", dict, "mapping")):
             if not isinstance(content, dict) or not isinstance(content.get(key), expected):
                 raise FibreError(f'not a preset: it needs "{key}", a {noun}.')
-        if content["version"] > VERSION:
-            raise FibreError(f"written in preset format {content['version']}; update Fibrescope to read it.")
+            if content["version"] > VERSION:  # before the other keys, which a later format may not have
+                raise FibreError(f"written in preset format {content['version']}; update Fibrescope to read it.")
         if content["kind"] != kind.__name__:
             raise FibreError(f"holds {content['kind']!r}, another method's settings; this one takes {kind.__name__}.")
         return kind.from_dict(content["parameters"])

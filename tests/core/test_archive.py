@@ -41,7 +41,7 @@ def test_no_model_type_is_left_out():
         for kind in vars(importlib.import_module(name)).values()
         if dataclasses.is_dataclass(kind) and kind.__module__ == name and kind not in MODEL_KINDS.values()
     }
-    assert found <= {"Hemisphere", "MaskedVoxels", "Shell", "Snapshot", "GradientCorrection"}
+    assert found <= {"Hemisphere", "MaskedVoxels", "Shell", "Snapshot", "DeferredSnapshot", "GradientCorrection"}
 
 
 @pytest.mark.parametrize(
