@@ -10,7 +10,7 @@ def picture(user) -> None:
     user.settle()
     user.document.look(crosshair=CLICKS[1])
     panel = user.panel("Match")
-    user.click(panel.tabs[panel.curve])
+    user.click(panel.tabs["From curve"])
     user.click(panel.curve.draw)
     for point in CLICKS:
         user.click_at(user.views.sagittal, point)

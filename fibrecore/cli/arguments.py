@@ -11,21 +11,11 @@ from fibrecore.errors import FibreError
 from fibrecore.io.images import load_mask
 from fibrecore.model.region import Region, SphereRegion
 
-
-def _writable(path: Path) -> Path:
-    # Checked before the work starts, not after minutes of it.
-    if not path.parent.is_dir():
-        raise FibreError(f"{path}: the folder {path.parent} does not exist.")
-    return path
-
-
 Dwi = Annotated[Path, typer.Argument(metavar="DWI", help="A diffusion scan.")]
 Odf = Annotated[Path, typer.Argument(metavar="ODF", help="An ODF file from `fit` or `regularize`.")]
 Bval = Annotated[Path | None, typer.Option(help="b-values, if they are not beside the scan.")]
 Bvec = Annotated[Path | None, typer.Option(help="Gradient directions, if they are not beside the scan.")]
 Mask = Annotated[str | None, typer.Option(metavar="REGION", help="Work inside this image or sphere x,y,z,radius.")]
-Output = Annotated[Path, typer.Option("--output", "-o", help="The file to write.", callback=_writable)]
-OutputFolder = Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write into.")]
 
 
 def numbers(text: str) -> list[float] | None:
@@ -49,10 +39,3 @@ def region(text: str) -> Region:
 
 def optional_region(text: str | None) -> Region | None:
     return None if text is None else region(text)
-
-
-def make_folder(path: Path) -> None:
-    try:
-        path.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise FibreError(f"{path}: cannot be made a folder ({error.strerror}).") from error

@@ -17,10 +17,12 @@ COMMANDS = (
 
 
 def application(names: Sequence[str] = COMMANDS) -> typer.Typer:
+    from fibrecore.cli.outputs import sparing_the_scan  # loads numpy, which must wait for `main` to set its threads
+
     app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
     app.callback(invoke_without_command=True)(_overview)
     for name in names:
-        app.command(name)(importlib.import_module(f"fibrecore.cli.commands.{name}").command)
+        app.command(name)(sparing_the_scan(importlib.import_module(f"fibrecore.cli.commands.{name}").command))
     return app
 
 

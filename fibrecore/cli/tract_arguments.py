@@ -1,14 +1,10 @@
 """Arguments of the commands that make and select streamlines."""
 
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from fibrecore.cli.arguments import region
-from fibrecore.errors import FibreError
-from fibrecore.io.files import listed, split_suffix
-from fibrecore.io.tracts import TRACT_SUFFIXES
 from fibrecore.model.region import Region
 
 
@@ -26,9 +22,3 @@ CutTo = Annotated[list[str] | None, _regions("Remove the parts of streamlines ou
 
 def regions(texts: list[str] | None) -> list[Region]:
     return [region(text) for text in texts or ()]
-
-
-def check_tract_name(path: Path) -> None:
-    """Before the work starts, not after minutes of it."""
-    if split_suffix(path)[1] not in TRACT_SUFFIXES:
-        raise FibreError(f"{path}: the name of a tract file must end in {listed(TRACT_SUFFIXES)}.")

@@ -2,7 +2,7 @@
 
 import os
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -17,6 +17,14 @@ def split_suffix(path: Path) -> tuple[str, str]:
     """The name's stem and its lower-case suffix, with `.gz` counted into the suffix."""
     suffix = "".join(path.suffixes[-2:]) if path.suffix.lower() == ".gz" else path.suffix
     return path.name.removesuffix(suffix), suffix.lower()
+
+
+def require_suffix(path: Path, kind: str, suffixes: Collection[str]) -> str:
+    """The suffix of a file to write, which must be one of these. `kind` is e.g. "an image"."""
+    suffix = split_suffix(path)[1]
+    if suffix not in suffixes:
+        raise FibreError(f"{path}: the name of {kind} must end in {listed(suffixes)}.")
+    return suffix
 
 
 @contextmanager

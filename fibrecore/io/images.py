@@ -8,7 +8,7 @@ from fibrecore.errors import FibreError
 from fibrecore.io.contents import Contents
 from fibrecore.io.dicom import choose_series, read_series
 from fibrecore.io.dicom_series import is_dicom
-from fibrecore.io.files import PathLike, listed, split_suffix
+from fibrecore.io.files import PathLike, listed, require_suffix, split_suffix
 from fibrecore.io.mif import read_mif, write_mif
 from fibrecore.io.nifti import read_nifti, write_nifti
 from fibrecore.limits import require_memory
@@ -78,9 +78,7 @@ def read_contents(path: Path, series: str | None = None) -> Contents:
 
 def write_contents(contents: Contents, path: Path) -> None:
     """NIfTI leaves out the gradient table, and NRRD the attachments."""
-    suffix = split_suffix(path)[1]
-    if suffix not in WRITTEN_IMAGE_SUFFIXES:
-        raise FibreError(f"{path}: the name of an image must end in {listed(WRITTEN_IMAGE_SUFFIXES)}.")
+    suffix = require_suffix(path, "an image", WRITTEN_IMAGE_SUFFIXES)
     if suffix in NIFTI_SUFFIXES:
         write_nifti(contents, path)
     elif suffix in MRTRIX_SUFFIXES:

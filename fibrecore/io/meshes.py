@@ -4,8 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fibrecore.errors import FibreError
-from fibrecore.io.files import PathLike, atomic, split_suffix
+from fibrecore.io.files import PathLike, atomic, require_suffix
 from fibrecore.model.segmentation import Segmentation
 from fibrecore.model.sphere import unit
 
@@ -58,16 +57,8 @@ _WRITERS = {".ply": _ply, ".stl": _stl, ".obj": _obj, ".vtk": _vtk, ".gii": _gif
 MESH_SUFFIXES = tuple(_WRITERS)
 
 
-def mesh_suffix(path: Path) -> str:
-    """The suffix of a name that a mesh can be saved under."""
-    suffix = split_suffix(path)[1]
-    if suffix not in _WRITERS:
-        raise FibreError(f"{path}: the name of a mesh must end in one of {', '.join(MESH_SUFFIXES)}.")
-    return suffix
-
-
 def save_mesh(bundle: Segmentation, path: PathLike) -> None:
     """The bundle's surface, in whichever format the name says."""
-    content = _WRITERS[mesh_suffix(Path(path))](bundle.vertices, bundle.faces)
+    content = _WRITERS[require_suffix(Path(path), "a mesh", MESH_SUFFIXES)](bundle.vertices, bundle.faces)
     with atomic(path) as temporary:
         temporary.write_bytes(content)

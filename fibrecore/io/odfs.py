@@ -13,7 +13,7 @@ import numpy as np
 from fibrecore.errors import FibreError
 from fibrecore.io.contents import Contents
 from fibrecore.io.conventions import Axes, field_from, plausible
-from fibrecore.io.files import PathLike, listed, reading, split_suffix
+from fibrecore.io.files import PathLike, reading, require_suffix, split_suffix
 from fibrecore.io.images import MRTRIX_SUFFIXES, NIFTI_SUFFIXES, read_contents, write_contents
 from fibrecore.limits import require_memory
 from fibrecore.model.odf import OdfField
@@ -28,8 +28,7 @@ _MAGIC = b"fibrescope-odf\n\0"
 
 def save_odf(field: OdfField, path: PathLike) -> None:
     path = Path(path)
-    if split_suffix(path)[1] not in ODF_SUFFIXES:
-        raise FibreError(f"{path}: the name of an ODF file must end in {listed(ODF_SUFFIXES)}.")
+    require_suffix(path, "an ODF file", ODF_SUFFIXES)
     write_contents(Contents(field.to_image(field.coefficients), attachments=(_pack(field),)), path)
 
 
@@ -81,7 +80,7 @@ def _pack(field: OdfField) -> bytes:
         "version": VERSION,
         "model": field.model,
         "peak_floor": float(field.peak_floor),
-        "history": [{"method": step.method, "parameters": dict(step.parameters)} for step in field.history],
+        "history": [step.to_dict() for step in field.history],
         "checksum": _checksum(field.coefficients),
     }
     arrays: dict[str, Any] = {

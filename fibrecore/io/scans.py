@@ -9,7 +9,7 @@ import numpy as np
 from fibrecore.errors import FibreError
 from fibrecore.io import bids
 from fibrecore.io.contents import Contents
-from fibrecore.io.files import PathLike, atomic, listed, reading, split_suffix
+from fibrecore.io.files import PathLike, atomic, listed, reading, require_suffix, split_suffix
 from fibrecore.io.folders import scan_files
 from fibrecore.io.gradient_files import find_beside, format_fsl, format_mrtrix, read_bvalues, read_vectors
 from fibrecore.io.gradient_table import clean_table, ends_with_trace, tissue_signal
@@ -55,10 +55,9 @@ def save_scan(scan: Scan, path: PathLike) -> None:
 def save_gradients(scan: Scan, path: PathLike) -> None:
     """FSL's pair of files if the name ends in .bvec, an MRtrix table if in .b."""
     path = Path(path)
-    if path.suffix.lower() not in GRADIENT_SUFFIXES:
-        raise FibreError(f"{path}: the name of a gradient table must end in {listed(GRADIENT_SUFFIXES)}.")
+    suffix = require_suffix(path, "a gradient table", GRADIENT_SUFFIXES)
     with ExitStack() as pending:
-        if path.suffix.lower() == ".bvec":
+        if suffix == ".bvec":
             _write_fsl(scan, path, pending)
         else:
             pending.enter_context(atomic(path)).write_text(format_mrtrix(scan.gradients))

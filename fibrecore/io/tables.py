@@ -3,6 +3,7 @@
 import csv
 import math
 from collections.abc import Iterable, Sequence
+from typing import TextIO
 
 from fibrecore.io.files import PathLike, atomic
 from fibrecore.model.profile import Profile
@@ -11,9 +12,13 @@ from fibrecore.model.profile import Profile
 def save_table(header: Sequence[str], rows: Iterable[Sequence[object]], path: PathLike) -> None:
     """UTF-8 with a header row. Missing numbers are empty cells."""
     with atomic(path) as temporary, open(temporary, "w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(map(_cell, header))
-        writer.writerows(map(_cell, row) for row in rows)
+        write_table(header, rows, file)
+
+
+def write_table(header: Sequence[str], rows: Iterable[Sequence[object]], file: TextIO) -> None:
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(map(_cell, header))
+    writer.writerows(map(_cell, row) for row in rows)
 
 
 def save_profile(profile: Profile, path: PathLike) -> None:

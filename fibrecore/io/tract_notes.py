@@ -13,7 +13,7 @@ VERSION = 1
 
 
 def format_notes(tracts: Tractogram) -> str:
-    history = [{"method": step.method, "parameters": dict(step.parameters)} for step in tracts.history]
+    history = [step.to_dict() for step in tracts.history]
     notes: dict[str, object] = {"version": VERSION, "history": history}
     if (grid := tracts.grid) is not None:
         notes["grid"] = {"shape": grid.shape, "affine": grid.affine.tolist(), "storage": grid.storage}

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from fibrecore.errors import FibreError
-from fibrecore.io.files import PathLike, listed, split_suffix
+from fibrecore.io.files import PathLike, listed, require_suffix, split_suffix
 from fibrecore.io.tck import read_tck, write_tck
 from fibrecore.io.tract_blocks import blocks
 from fibrecore.io.trk import read_trk, write_trk
@@ -37,17 +37,15 @@ def load_tracts(path: PathLike, *, reference: Grid | None = None, space: Space |
 def save_tracts(tracts: Tractogram, path: PathLike, *, space: Space = "ras") -> None:
     """TCK holds no values. TRK and TRX record `tracts.grid`. `space` is for VTK."""
     path = Path(path)
-    suffix = split_suffix(path)[1]
+    suffix = require_suffix(path, "a tract file", TRACT_SUFFIXES)
     if suffix == ".tck":
         write_tck(tracts, path)
     elif suffix == ".trk":
         write_trk(tracts, path, tracts.grid or _enclosing_grid(tracts, path))
     elif suffix == ".trx":
         write_trx(tracts, path, tracts.grid or _enclosing_grid(tracts, path))
-    elif suffix == ".vtk":
-        write_vtk(between_spaces(tracts) if space == "lps" else tracts, path, space)
     else:
-        raise FibreError(f"{path}: the name of a tract file must end in {listed(TRACT_SUFFIXES)}.")
+        write_vtk(between_spaces(tracts) if space == "lps" else tracts, path, space)
 
 
 def read_tracts(path: Path, reference: Grid | None = None, space: Space | None = None) -> tuple[Tractogram, bool]:

@@ -1,6 +1,8 @@
 """Flips and swaps of a gradient table's axes."""
 
 import dataclasses
+import itertools
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
@@ -30,6 +32,19 @@ class GradientCorrection(Parameters):
         shuffle *= np.array([[-1 if axis == self.flip else 1] for axis in "xyz"])
         frames = [bvec_axes(grid) if name == "bvec" else np.eye(3) for name in self.axes.split("-to-")]
         return frames[-1] @ shuffle @ frames[0].T
+
+    @classmethod
+    def choices(cls) -> Iterator["GradientCorrection"]:
+        """All of them, commonest first."""
+        orders, flips, frames = (spec.choices for spec in cls.specifications())
+        for axes, order, flip in itertools.product(frames, orders, flips):
+            yield cls.from_dict({"order": order, "flip": flip, "axes": axes})
+
+    def then(self, second: "GradientCorrection", grid: Grid) -> "GradientCorrection | None":
+        """The one correction that does both. On an oblique grid there may be none, if they are in different axes."""
+        both = second.matrix(grid) @ self.matrix(grid)
+        # A direction and its opposite are the same gradient.
+        return next((one for one in self.choices() if abs((one.matrix(grid) * both).sum()) > 3 - 1e-6), None)
 
     def describe(self) -> str:
         swaps = {"yxz": "swap x and y", "zyx": "swap x and z", "xzy": "swap y and z"}

@@ -7,16 +7,6 @@ import numpy as np
 
 from fibrecore.model.step import Step
 
-UNITS = {
-    "md": "mm²/s",
-    "ad": "mm²/s",
-    "rd": "mm²/s",
-    "curvature": "1/mm",
-    "torsion": "1/mm",
-    "displacement": "mm",
-    "bending": "1/mm",
-}
-
 
 @dataclass(frozen=True, eq=False)
 class Profile:

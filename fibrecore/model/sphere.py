@@ -75,3 +75,10 @@ def frames(directions: np.ndarray) -> np.ndarray:
     helper = np.eye(3)[np.abs(directions).argmin(-1)]
     normal = unit(np.cross(directions, helper))
     return np.stack([directions, normal, np.cross(directions, normal)], axis=-2)
+
+
+def rolled(upright: np.ndarray, angles: np.ndarray) -> np.ndarray:
+    """Frames (..., 3, 3) turned about their first row by each of the angles, as (..., angles, 3, 3)."""
+    cosine, sine, zero = np.cos(angles), np.sin(angles), 0 * angles
+    turns = np.array([[zero + 1, zero, zero], [zero, cosine, sine], [zero, -sine, cosine]]).transpose(2, 0, 1)
+    return turns @ upright[..., None, :, :]

@@ -17,6 +17,9 @@ class Step:
     method: str
     parameters: Mapping[str, Any]
 
+    def to_dict(self) -> dict[str, Any]:
+        return {"method": self.method, "parameters": dict(self.parameters)}
+
 
 @dataclass(frozen=True)
 class Snapshot(Generic[Result]):

@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike
 from fibrecore.model.grid import Grid
 from fibrecore.model.step import Step
 
+_BLOCK_POINTS = 1 << 18
+
 
 @dataclass(frozen=True, eq=False)
 class Tractogram:
@@ -50,8 +52,11 @@ class Tractogram:
     @cached_property
     def lengths(self) -> np.ndarray:
         """In mm."""
-        steps = np.linalg.norm(np.diff(self.points, axis=0), axis=1)
-        travelled = np.concatenate([[0], np.cumsum(steps, dtype=np.float64), [0]])
+        travelled = np.zeros(len(self.points) + 2)
+        # In blocks, as a whole brain's differences would take several times the room of its points.
+        for start in range(0, len(self.points), _BLOCK_POINTS):
+            steps = np.linalg.norm(np.diff(self.points[start : start + _BLOCK_POINTS + 1], axis=0), axis=1)
+            travelled[start + 1 : start + 1 + len(steps)] = travelled[start] + np.cumsum(steps, dtype=np.float64)
         first = self.offsets[:-1]
         return travelled[np.maximum(self.offsets[1:] - 1, first)] - travelled[first]
 

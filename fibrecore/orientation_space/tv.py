@@ -10,6 +10,7 @@ from fibrecore.errors import FibreError
 from fibrecore.limits import require_memory
 from fibrecore.model import harmonics
 from fibrecore.model.odf import OdfField
+from fibrecore.model.region import Region
 from fibrecore.model.step import Snapshot, Step
 from fibrecore.orientation_space.flow import TotalVariationFlow, spatial_roughness
 from fibrecore.orientation_space.geometry import Space, SpaceParameters
@@ -32,9 +33,12 @@ class TvParameters(SpaceParameters):
     )
 
 
-def smooth_tv(field: OdfField, parameters: TvParameters | None = None) -> Iterator[Snapshot[OdfField]]:
-    """Smooth ODFs over position and orientation while keeping edges. Yields the field after each iteration."""
+def smooth_tv(
+    field: OdfField, box: Region | None = None, parameters: TvParameters | None = None
+) -> Iterator[Snapshot[OdfField]]:
+    """Smooth ODFs over position and orientation while keeping edges, or only those in `box`; one snapshot a step."""
     parameters = parameters or TvParameters()
+    field = field if box is None else field.within(box.mask_on(field.grid))
     space = Space.over(field, parameters)
     if not len(space.voxels):
         raise FibreError("There are no ODFs in this region to smooth.")

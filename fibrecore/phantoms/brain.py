@@ -7,6 +7,7 @@ from scipy.spatial import KDTree
 from fibrecore.model.grid import Grid
 from fibrecore.model.scan import Gradients, Scan
 from fibrecore.model.sphere import hemisphere, unit
+from fibrecore.phantoms.noise import measured
 from fibrecore.progress import report
 
 _B = 1500.0
@@ -46,8 +47,7 @@ def demo_scan(random_seed: int = 0) -> Scan:
     )
     signal = np.zeros((*grid.shape, len(gradients)), np.float32)
     signal[depth > 0] = tissue
-    real, imaginary = np.random.default_rng(random_seed).standard_normal((2, *signal.shape), np.float32) / _SNR
-    return Scan(grid, 1000 * np.hypot(signal + real, imaginary), gradients, "demo")
+    return Scan(grid, measured(signal, _SNR, random_seed), gradients, "demo")
 
 
 def _fibre_signal(tangents: np.ndarray, gradients: Gradients) -> np.ndarray:

@@ -9,6 +9,7 @@ from fibrecore.model.grid import Grid
 from fibrecore.model.region import MaskRegion
 from fibrecore.model.scan import Gradients, Scan
 from fibrecore.model.sphere import frames, hemisphere, unit
+from fibrecore.phantoms.noise import measured
 
 _AXIAL, _RADIAL, _BACKGROUND = 1.7e-3, 0.3e-3, 0.9e-3
 _SUBVOXELS = (np.indices((3, 3, 3)).reshape(3, -1).T - 1) / 3
@@ -48,7 +49,6 @@ def crossing_bundles(
     bvalues = np.append(0, np.full(64, b))
     fibres = np.exp(-bvalues * (_RADIAL + (_AXIAL - _RADIAL) * (axes @ directions.T) ** 2))
     signal = shares @ fibres + (1 - shares.sum(-1, keepdims=True)) * np.exp(-bvalues * _BACKGROUND)
-    real, imaginary = np.random.default_rng(random_seed).standard_normal((2, *signal.shape), np.float32) / snr
-    data = (1000 * np.hypot(signal + real, imaginary)).astype(np.float32)
+    data = measured(signal, snr, random_seed)
     bundles = tuple(MaskRegion(grid, inside[..., tube].mean(-1) >= 0.5) for tube in range(2))
     return CrossingBundles(Scan(grid, data, Gradients(bvalues, directions), "crossing bundles"), axes, bundles)

@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 from fibrecore.model.grid import Grid
 from fibrecore.model.scan import Gradients, Scan
 from fibrecore.model.sphere import hemisphere, unit
+from fibrecore.phantoms.noise import measured
 
 _B = 1000.0
 _DIRECTIONS = 24
@@ -52,10 +53,7 @@ class HelixTube:
         cosines = unit(np.gradient(line, axis=0)) @ directions.T
         fibre = np.exp(-bvalues * (_RADIAL + (_AXIAL - _RADIAL) * cosines**2))
         signal = fraction[..., None] * fibre[nearest] + (1 - fraction[..., None]) * np.exp(-bvalues * _ISOTROPIC)
-        if np.isfinite(snr):
-            real, imaginary = np.random.default_rng(random_seed).standard_normal((2, *signal.shape), np.float32) / snr
-            signal = np.hypot(signal + real, imaginary)
-        return Scan(grid, (1000 * signal).astype(np.float32), Gradients(bvalues, directions), "helix phantom")
+        return Scan(grid, measured(signal, snr, random_seed), Gradients(bvalues, directions), "helix phantom")
 
 
 def helix_scan() -> Scan:

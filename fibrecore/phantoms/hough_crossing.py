@@ -5,6 +5,7 @@ import numpy as np
 from fibrecore.model.grid import Grid
 from fibrecore.model.scan import Gradients, Scan
 from fibrecore.model.sphere import hemisphere, unit
+from fibrecore.phantoms.noise import measured
 
 BUNDLE_RADIUS = 6.0
 _SHAPE, _VOXEL = (40, 40, 9), 2.0
@@ -32,5 +33,4 @@ def crossing_scan(snr: float = 20.0, random_seed: int = 0) -> Scan:
         signal += inside * np.exp(-gradients.bvalues * (_ACROSS + (_ALONG - _ACROSS) * cosine**2))
         fibres += inside
     signal = np.where(fibres > 0, signal / np.maximum(fibres, 1), np.exp(-gradients.bvalues * _BACKGROUND))
-    noise = np.random.default_rng(random_seed).normal(0, 1 / snr, (2, *signal.shape))
-    return Scan(grid, (1000 * np.hypot(signal + noise[0], noise[1])).astype(np.float32), gradients, "crossing phantom")
+    return Scan(grid, measured(signal, snr, random_seed), gradients, "crossing phantom")

@@ -14,13 +14,13 @@ from fibrecore.io.tracts import save_tracts
 from fibrecore.measure.bundles import bundle_statistics
 from fibrecore.model.image import Image
 from fibrecore.model.odf import OdfField
-from fibrecore.model.profile import UNITS, Profile
+from fibrecore.model.profile import Profile
 from fibrecore.model.region import MaskRegion
 from fibrecore.model.tractogram import Tractogram
 from fibrecore.model.transform import Registration
+from fibrecore.model.units import UNITS
 
 KEPT_KINDS = (Tractogram, MaskRegion, OdfField, Image, Profile)
-_UNITS = UNITS | {"volume": "ml", "length": "mm", "mean_md": "mm²/s", "mean_displacement": "mm"}
 _CARRIED = ("misalignment", "displacement")
 
 
@@ -35,7 +35,7 @@ class Row(NamedTuple):
 
 
 def unit_of(measure: str) -> str:
-    return _UNITS.get(measure, "")
+    return UNITS.get(measure, "")
 
 
 def save_result(value: Any, folder: Path, name: str) -> Path:

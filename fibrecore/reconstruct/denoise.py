@@ -1,6 +1,6 @@
 """Marchenko–Pastur PCA denoising (Veraart et al. 2016)."""
 
-import dataclasses
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,10 +12,22 @@ from fibrecore.progress import report
 from fibrecore.reconstruct.mask import voxels_to_fit
 
 _STRIDE = 2
-_PATCHES_A_ROUND = 1024
+_BLOCK_VALUES = 2**19
+_BLOCKS_A_ROUND = 16
 
 
-def denoise(scan: Scan, mask: Region | None = None) -> Scan:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class DenoisedScan(Scan):
+    """Only `signal` is denoised, and only inside the mask: a clean copy of all of `data` might not fit in memory."""
+
+    rows: np.ndarray
+    clean: np.ndarray
+
+    def signal(self, voxels: np.ndarray) -> np.ndarray:
+        return self.clean[self.rows[tuple(voxels.T)]]
+
+
+def denoise(scan: Scan, mask: Region | None = None) -> DenoisedScan:
     """Drop the principal components of each patch that noise alone explains, inside `mask` or the brain.
 
     Patches start at every other voxel and overlapping estimates are averaged, which takes an eighth of the
@@ -23,7 +35,7 @@ def denoise(scan: Scan, mask: Region | None = None) -> Scan:
     """
     inside = voxels_to_fit(scan, mask)
     volumes = len(scan.gradients)
-    require_memory(4 * volumes * (inside.size + inside.sum()), f"Denoising {scan.name}")
+    require_memory(4 * volumes * int(inside.sum()), f"Denoising {scan.name}")
     extent = _patch_extent(scan.grid.shape, volumes)
     offsets = np.indices(extent).reshape(3, -1).T
     starts = _patch_starts(inside, extent)
@@ -32,16 +44,17 @@ def denoise(scan: Scan, mask: Region | None = None) -> Scan:
     # The last row collects what falls outside the mask.
     total = np.zeros((inside.sum() + 1, volumes), np.float32)
     weight = np.zeros(len(total), np.float32)
-    for first in range(0, len(starts), _PATCHES_A_ROUND):
+    block = max(1, _BLOCK_VALUES // (len(offsets) * volumes))
+    for first in range(0, len(starts), block * _BLOCKS_A_ROUND):
         report("Denoising", first / len(starts))
-        voxels = starts[first : first + _PATCHES_A_ROUND, None] + offsets
-        cleaned, trust = _clean_all(scan, voxels)
+        voxels = starts[first : first + block * _BLOCKS_A_ROUND, None] + offsets
+        cleaned, trust = _clean_all(scan, voxels, block)
         for place, targets in enumerate(rows[tuple(voxels.T)]):
             total[targets] += cleaned[:, place] * trust[:, None]
             weight[targets] += trust
-    data = scan.data.astype(np.float32)
-    data[inside] = total[:-1] / weight[:-1, None]
-    return dataclasses.replace(scan, data=data)
+    total[:-1] /= weight[:-1, None]
+    total[-1] = 0
+    return DenoisedScan(scan.grid, scan.data, scan.gradients, scan.name, rows=rows, clean=total)
 
 
 def _patch_extent(shape: tuple[int, ...], volumes: int) -> tuple[int, ...]:
@@ -61,8 +74,8 @@ def _patch_starts(inside: np.ndarray, extent: tuple[int, ...]) -> np.ndarray:
     return np.stack(np.meshgrid(*along, indexing="ij"), axis=-1)[needed]
 
 
-def _clean_all(scan: Scan, voxels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    parts = map_blocks(lambda block: _clean(scan.data[tuple(np.moveaxis(voxels[block], 2, 0))]), len(voxels), 64)
+def _clean_all(scan: Scan, voxels: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+    parts = map_blocks(lambda block: _clean(scan.data[tuple(np.moveaxis(voxels[block], 2, 0))]), len(voxels), size)
     return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
 
 

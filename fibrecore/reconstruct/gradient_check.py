@@ -3,7 +3,6 @@
 Turning the table turns every tensor with it, so one fit serves all the readings that are tried.
 """
 
-import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -132,10 +131,8 @@ def _check(field: MaskedVoxels, directions: np.ndarray, rank: np.ndarray) -> Gra
 
 def _corrections(grid: Grid) -> list[GradientCorrection]:
     """The 24 flips and swaps in the file's axes, and on an oblique grid those that involve the world's."""
-    order, flip, axes = (spec.choices for spec in GradientCorrection.specifications())
     kept: dict[GradientCorrection, np.ndarray] = {}
-    for choice in itertools.product(axes, order, flip):
-        correction = GradientCorrection.from_dict(dict(zip(("axes", "order", "flip"), choice, strict=True)))
+    for correction in GradientCorrection.choices():
         turn = correction.matrix(grid)
         # The trace of a rotation is 1 + 2 cos(angle); a direction and its opposite are the same gradient.
         if all(abs((turn * other).sum()) < 1 + 2 * np.cos(_SAME_TURN) for other in kept.values()):

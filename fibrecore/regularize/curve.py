@@ -10,7 +10,7 @@ import numpy as np
 from fibrecore.model.odf import OdfField
 from fibrecore.model.peaks import Peaks
 from fibrecore.model.region import Region
-from fibrecore.model.sphere import frames, hemisphere
+from fibrecore.model.sphere import frames, hemisphere, rolled
 from fibrecore.model.step import Snapshot
 from fibrecore.parallel import map_blocks
 from fibrecore.regularize.helix import frenet_helix
@@ -122,9 +122,7 @@ def helix_table(
     steps = np.linspace(0, last, int(np.ceil(count)) + 1)[1:]
     curvature, torsion, roll = classes.centres
     bend, twist = (lattice.edge * value[:, None, None] for value in (curvature, torsion))
-    cosine, sine, zero = np.cos(roll), np.sin(roll), 0 * roll
-    rolled = np.array([[zero + 1, zero, zero], [zero, cosine, sine], [zero, -sine, cosine]]).transpose(2, 0, 1)
-    turned = (rolled @ frames(sphere.directions)[:, None])[:, :, None]
+    turned = rolled(frames(sphere.directions), roll)[:, :, None]
     places, tangents, normals = (part @ turned for part in frenet_helix(bend, twist, np.outer([1, -1], steps)))
     exact = lattice.to_offsets(places)
     nearest = np.stack([sphere.nearest(label_tangents) for label_tangents in tangents])
@@ -135,7 +133,7 @@ def helix_table(
     offsets = np.rint(exact).astype(int)
     if literal:
         weights = offsets.any(-1) / len(steps)
-        return make_table(offsets, nearest, weights, zero + 1, expected=expected, agreement=classes.agreement)
+        return make_table(offsets, nearest, weights, np.ones_like(roll), expected=expected, agreement=classes.agreement)
     falling = np.exp(-0.5 * (steps / (_ARM_WIDTH * radius + 0.1)) ** 2)
     total = falling.sum() + 0.5
     preference = np.exp(-curvature * lattice.edge / _USUAL_CURVATURE) / np.prod(classes.shape[1:])

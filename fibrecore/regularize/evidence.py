@@ -1,10 +1,10 @@
 """What the measured ODFs say about each label, on a scale that is read from the field itself."""
 
-import weakref
 from dataclasses import dataclass
 
 import numpy as np
 
+from fibrecore.memo import remembered
 from fibrecore.model import harmonics
 from fibrecore.model.odf import OdfField
 from fibrecore.model.sphere import hemisphere
@@ -57,16 +57,6 @@ class Calibration:
         """The share of the largest lobe that noise or ordinary dispersion can reach."""
         usual = 0.15 + 0.15 * self.noise if self.flatness is None else 0.1 + 1.2 * self.flatness
         return float(np.clip(usual / np.sqrt(crossings), 0.1, 0.8))
-
-
-_calibrations: weakref.WeakKeyDictionary[OdfField, Calibration] = weakref.WeakKeyDictionary()
-
-
-def calibrate(field: OdfField) -> Calibration:
-    """Remembered for as long as the field lives, since every preview asks again."""
-    if field not in _calibrations:
-        _calibrations[field] = _calibrate(field)
-    return _calibrations[field]
 
 
 class Evidence:
@@ -198,7 +188,8 @@ def _read_tensors(signatures: np.ndarray, unusual: float) -> tuple[np.ndarray, n
     return tuple((axial + gain[:, None] * (signatures - axial)).astype(np.float32) for gain in (credit, boost))
 
 
-def _calibrate(field: OdfField) -> Calibration:
+@remembered
+def calibrate(field: OdfField) -> Calibration:
     # A tensor has nothing above degree 2 that degree 2 does not determine.
     order = 2 if field.tensors is not None else min(field.order, 8)
     coefficients = np.ascontiguousarray(field.coefficients[:, : harmonics.coefficient_count(order)])

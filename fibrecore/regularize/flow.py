@@ -8,7 +8,7 @@ import numpy as np
 
 from fibrecore.model.odf import OdfField
 from fibrecore.model.region import Region
-from fibrecore.model.sphere import frames, hemisphere, unit
+from fibrecore.model.sphere import frames, hemisphere, rolled, unit
 from fibrecore.model.step import Snapshot
 from fibrecore.progress import report
 from fibrecore.regularize.helicoid import helicoid_directions
@@ -57,15 +57,13 @@ def helicoid_table(lattice: Lattice, k: float, rolls: int, labels: int, diameter
     # Half a turn gives the same set of helicoids again.
     roll = np.concatenate([[0], np.repeat(np.arange(rolls) * np.pi / rolls, len(signs))])
     signs = np.concatenate([[(0, 0, 0)], np.tile(signs, (rolls, 1))])
-    cosine, sine, zero = np.cos(roll), np.sin(roll), 0 * roll
-    rolled = np.array([[zero + 1, zero, zero], [zero, cosine, sine], [zero, -sine, cosine]]).transpose(2, 0, 1)
-    turned = (rolled @ frames(sphere.directions)[:, None]).astype(np.float32)
+    turned = rolled(frames(sphere.directions), roll).astype(np.float32)
     local = places.astype(np.float32) @ turned.swapaxes(2, 3)
     directions = helicoid_directions((k * signs[:, None]).astype(np.float32), local) @ turned
     weights = np.exp(-0.5 * (places**2).sum(1) / (_WIDTH * diameter) ** 2)
     preference = np.where(signs.any(1), _BENT_SHARE ** np.abs(signs).sum(1) / rolls, 1)
     if literal:
-        weights, preference = 0 * weights + 1, zero + 1
+        weights, preference = 0 * weights + 1, np.ones_like(roll)
     nearest = _rounded(directions, sphere.directions.astype(np.float32))[:, :, None]
     return make_table(np.broadcast_to(offsets, (*nearest.shape, 3)), nearest, weights / weights.sum(), preference)
 

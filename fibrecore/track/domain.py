@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fibrecore.errors import FibreError
+from fibrecore.memo import remembered
 from fibrecore.model.odf import OdfField
 from fibrecore.model.region import MaskRegion, Region
-from fibrecore.track.memo import remembered
 from fibrecore.track.shapes import Shape, shape_of
 
 _FA_LIMIT_SHARE = 0.22

@@ -1,4 +1,4 @@
-"""Cut, split, merge and delete streamlines. Values on streamlines and points go with them."""
+"""Cut and merge streamlines. Values on streamlines and points go with them."""
 
 import dataclasses
 from collections.abc import Mapping, Sequence
@@ -14,7 +14,6 @@ from fibrecore.model.tractogram import Tractogram, offsets_from
 from fibrecore.parallel import map_blocks
 from fibrecore.parameters import Parameters, parameter
 from fibrecore.progress import warn
-from fibrecore.track.selection import filter_tracts
 from fibrecore.track.shapes import shape_of
 
 _BISECTIONS = 10
@@ -74,11 +73,6 @@ def cut_tracts(tracts: Tractogram, region: Region, parameters: CutParameters | N
         {name: pieces(values) for name, values in tracts.per_point.items()},
         (*tracts.history, Step("cut_tracts", parameters.to_dict())),
     )
-
-
-def split_tracts(tracts: Tractogram, region: Region) -> tuple[Tractogram, Tractogram]:
-    """The streamlines that pass through the region, and the rest. To delete the former, keep only the latter."""
-    return filter_tracts(tracts, include=region), filter_tracts(tracts, exclude=region)
 
 
 def merge_tracts(bundles: Sequence[Tractogram], parameters: MergeParameters | None = None) -> Tractogram:

@@ -4,6 +4,7 @@ import functools
 
 import numpy as np
 
+from fibrecore.memo import remembered
 from fibrecore.model.odf import OdfField
 from fibrecore.model.region import Region
 from fibrecore.model.tractogram import Tractogram, offsets_from
@@ -14,7 +15,6 @@ from fibrecore.track import seeding
 from fibrecore.track.blending import PeakTable, Rules
 from fibrecore.track.domain import domain_of
 from fibrecore.track.integrators import Trees, grow, join
-from fibrecore.track.memo import remembered
 
 _BLOCK_SEEDS = 500
 _BLOCK_POINTS = 2_000_000

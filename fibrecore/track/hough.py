@@ -9,7 +9,7 @@ import numpy as np
 from fibrecore.limits import require_memory
 from fibrecore.model.odf import OdfField
 from fibrecore.model.region import Region
-from fibrecore.model.sphere import frames
+from fibrecore.model.sphere import frames, rolled
 from fibrecore.model.step import Snapshot, Step
 from fibrecore.model.tractogram import Tractogram
 from fibrecore.parallel import map_blocks
@@ -21,6 +21,7 @@ from fibrecore.track.hough_curves import MAX_ORDER, Terrain
 from fibrecore.track.hough_search import Levels, search
 from fibrecore.track.hough_votes import QUANTUM, Votes, cell_directions, votes_of
 from fibrecore.track.selection import passing, selection
+from fibrecore.track.settings import random_seed_parameter, shortest_parameter
 from fibrecore.track.shapes import EVERYWHERE, Regions, as_regions
 
 # In voxels: the step, the tightest bend, the first and the last spacing of the search's grid.
@@ -50,9 +51,7 @@ class HoughParameters(Parameters):
         low=0,
         high=20,
     )
-    min_length: float | None = parameter(
-        None, "Shortest", "Shorter streamlines are dropped. Automatic is about 10 voxels.", unit="mm", low=0, high=500
-    )
+    min_length: float | None = shortest_parameter()
     reach: float | None = parameter(
         None,
         "Reach",
@@ -74,9 +73,7 @@ class HoughParameters(Parameters):
     candidates: int = parameter(
         6, "Candidates", "Curves carried from one level of the search to the next.", low=1, high=64, advanced=True
     )
-    random_seed: int = parameter(
-        0, "Random seed", "The same number gives the same streamlines.", low=0, high=2**31 - 1, advanced=True
-    )
+    random_seed: int = random_seed_parameter()
 
 
 def track_hough(
@@ -187,7 +184,5 @@ def _start_frames(votes: np.ndarray) -> np.ndarray:
     for _ in range(_START_DIRECTIONS):
         chosen.append(directions[left.argmax(1)])
         left[np.abs(chosen[-1] @ directions.T) > np.cos(np.radians(30))] = -1
-    upright = frames(np.stack(chosen, axis=1))
-    rolls = np.arange(_START_ROLLS) * np.pi / _START_ROLLS
-    turns = np.array([[[1, 0, 0], [0, c, s], [0, -s, c]] for c, s in zip(np.cos(rolls), np.sin(rolls), strict=True)])
-    return np.ascontiguousarray((turns @ upright[:, :, None]).reshape(len(votes), -1, 3, 3))
+    turned = rolled(frames(np.stack(chosen, axis=1)), np.arange(_START_ROLLS) * np.pi / _START_ROLLS)
+    return np.ascontiguousarray(turned.reshape(len(votes), -1, 3, 3))

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from fibrecore.limits import require_memory
+from fibrecore.memo import remembered
 from fibrecore.model import harmonics
 from fibrecore.model.odf import OdfField
 from fibrecore.model.sphere import unit
 from fibrecore.model.tensors import as_elements, as_matrices, quadratic_terms
 from fibrecore.parallel import map_blocks
-from fibrecore.track.memo import remembered
 
 # Orientations are the cells of a square onto which the upper half of an octahedron unfolds: finding one is arithmetic.
 SIDE = 21

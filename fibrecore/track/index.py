@@ -4,10 +4,10 @@ import weakref
 
 import numpy as np
 
+from fibrecore.memo import remembered
 from fibrecore.model.region import Region
 from fibrecore.model.tractogram import Tractogram, offsets_from
 from fibrecore.parallel import kernel, map_blocks
-from fibrecore.track.memo import remembered
 from fibrecore.track.shapes import Shape, holds, shape_of
 
 _RUN = 12

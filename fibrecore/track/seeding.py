@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from fibrecore.errors import FibreError
+from fibrecore.memo import remembered
 from fibrecore.model.odf import OdfField
 from fibrecore.model.region import BoxRegion, MaskRegion, Region, SphereRegion
 from fibrecore.progress import report
-from fibrecore.track.memo import remembered
 
 OUTSIDE = "The seed region lies outside the brain or the tracking mask. Move it into white matter."
 

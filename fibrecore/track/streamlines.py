@@ -19,6 +19,7 @@ from fibrecore.track.blending import PeakTable, Rules
 from fibrecore.track.domain import Domain, domain_of
 from fibrecore.track.growth import grow_from, peak_table
 from fibrecore.track.selection import check_lengths, selection
+from fibrecore.track.settings import random_seed_parameter, shortest_parameter
 from fibrecore.track.shapes import Regions, as_regions
 
 _ARMS = 8
@@ -55,9 +56,7 @@ class TrackParameters(Parameters):
         low=0.01,
         high=100,
     )
-    min_length: float | None = parameter(
-        None, "Shortest", "Shorter streamlines are dropped. Automatic is about 10 voxels.", unit="mm", low=0, high=500
-    )
+    min_length: float | None = shortest_parameter()
     max_length: float | None = parameter(
         None,
         "Longest",
@@ -92,9 +91,7 @@ class TrackParameters(Parameters):
         "Smooth integrator: steer along the side of a bundle instead of stopping where a streamline grazes it.",
         advanced=True,
     )
-    random_seed: int = parameter(
-        0, "Random seed", "The same number gives the same streamlines.", low=0, high=2**31 - 1, advanced=True
-    )
+    random_seed: int = random_seed_parameter()
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -67,3 +67,16 @@ def test_a_mirrored_table_is_warned_of(cli, ortho, tmp_path, command, output):
     outcome = cli(command, ortho, "--bvec", tmp_path / "mirrored.bvec", "-o", tmp_path / output)
     assert outcome.status == 0
     assert "flip y" in outcome.err
+
+
+@pytest.mark.parametrize("command", ["fit", "regularize", "peaks", "track", "segment"])
+def test_a_wrong_output_name_is_refused_before_anything_is_read(cli, tmp_path, command):
+    assert cli(command, tmp_path / "absent.nii", "-o", tmp_path / "out.png").refused("out.png", "must end in")
+
+
+def test_a_result_never_replaces_its_scan(cli, tmp_path):
+    scan = tmp_path / "dwi.nii.gz"
+    cli("demo", "-o", scan)
+    before = scan.read_bytes()
+    assert cli("fit", scan, "-o", tmp_path / ".." / tmp_path.name / scan.name).refused("dwi.nii.gz", "the scan itself")
+    assert scan.read_bytes() == before

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from fibrecore.io.scans import load_scan
-from fibrecore.model.gradient_correction import correct_gradients
+from fibrecore.model.gradient_correction import GradientCorrection, correct_gradients
 from fibrecore.model.scan import bvec_axes
 from fibrecore.model.tensors import as_elements, as_matrices
 from fibrecore.reconstruct.gradient_check import check_gradients
@@ -67,3 +67,12 @@ def test_the_published_fibercup_table_is_mirrored():
     result = check_gradients(wrong)
     assert agreement(correct_gradients(wrong, result.fix.correction), reference.scan("fibercup/dwi")) > 0.9999
     assert result.caveat() == "These data cannot tell 'flip x' from: flip y."
+
+
+def test_two_corrections_make_one():
+    scan = reference.scan("brain-toshiba/oblique")
+    first, second = GradientCorrection(order="yxz", flip="x"), GradientCorrection(order="xzy", flip="z")
+    twice = correct_gradients(correct_gradients(scan, first), second).gradients.directions
+    once = correct_gradients(scan, first.then(second, scan.grid)).gradients.directions
+    assert np.allclose(once, twice) or np.allclose(once, -twice)
+    assert first.then(GradientCorrection(flip="z", axes="world"), scan.grid) is None

@@ -156,13 +156,13 @@ def test_smoothing_corrects_orientations_and_keeps_the_mean_odf():
         ).mean()
 
     before = field.coefficients.copy()
-    snapshots = list(smooth_tv(field, TvParameters(iterations=6)))
+    snapshots = list(smooth_tv(field, parameters=TvParameters(iterations=6)))
     result = snapshots[-1].result
     assert error(result) < 0.6 * error(field)
     assert result.coefficients[:, 0].mean() == pytest.approx(field.coefficients[:, 0].mean(), rel=1e-3)
     assert (np.diff([snapshot.metrics["total variation"] for snapshot in snapshots]) < 0).all()
     assert np.array_equal(field.coefficients, before) and result.tensors is None
-    replayed = final(smooth_tv(field, TvParameters(**snapshots[1].result.history[-1].parameters)))
+    replayed = final(smooth_tv(field, parameters=TvParameters(**snapshots[1].result.history[-1].parameters)))
     assert np.array_equal(replayed.coefficients, snapshots[1].result.coefficients)
 
 

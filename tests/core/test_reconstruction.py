@@ -153,7 +153,9 @@ def test_maxima_match_a_dense_search():
 
 def test_denoising_is_as_good_as_dipys():
     clean, noisy = crossing_scan(), crossing_scan(noise=0.05)
-    ours, theirs = denoise(noisy, EVERYWHERE).data, mppca(noisy.data, patch_radius=2)
+    voxels = np.argwhere(np.ones(noisy.grid.shape))
+    ours = denoise(noisy, EVERYWHERE).signal(voxels).reshape(noisy.data.shape)
+    theirs = mppca(noisy.data, patch_radius=2)
     errors = [np.std(data - clean.data) for data in (ours, theirs, noisy.data)]
     assert errors[0] < 1.15 * errors[1]
     assert errors[0] < 0.3 * errors[2]

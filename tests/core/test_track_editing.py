@@ -10,7 +10,7 @@ from fibrecore.model.region import BoxRegion, MaskRegion, SphereRegion
 from fibrecore.model.sphere import unit
 from fibrecore.model.tractogram import Tractogram
 from fibrecore.progress import FibreWarning
-from fibrecore.track.editing import CutParameters, cut_tracts, merge_tracts, split_tracts
+from fibrecore.track.editing import CutParameters, cut_tracts, merge_tracts
 from fibrecore.track.selection import FilterParameters, filter_tracts, selection
 from tests.track_fields import awkward_grid
 
@@ -107,7 +107,7 @@ def test_the_two_sides_of_a_cut_add_up(walks, name):
 
 
 def test_split_then_merge_loses_nothing(walks):
-    through, rest = split_tracts(walks, REGIONS["box"])
+    through, rest = (filter_tracts(walks, **{role: REGIONS["box"]}) for role in ("include", "exclude"))
     merged = merge_tracts([through, rest])
     assert np.bincount(merged.per_streamline["bundle"].astype(int)).tolist() == [len(through), len(rest)]
     restored = merged.select(np.argsort(merged.per_streamline["id"]))

@@ -79,7 +79,7 @@ def test_a_curve_drawn_with_the_mouse_becomes_a_template(user):
     user.open_scan(HELIX.scan(30))
     panel = user.panel("Match")
     page = panel.curve
-    user.click(panel.tabs[page])
+    user.click(panel.tabs[page.title])
     user.click(page.draw)
     for point in ([-15, 0, 0], [0, 10, 0], [5, 5, 0]):
         user.click_at(user.views.axial, point)
@@ -114,7 +114,7 @@ def test_from_an_atlas_to_a_template_with_an_overlay_to_check(user):
     user.open_scan(reference.scan("brain-toshiba/ortho"))
     panel = user.panel("Match")
     page, steps, stages = panel.atlas, panel.atlas.steps, set()
-    user.click(panel.tabs[page])
+    user.click(panel.tabs[page.title])
     browse(user, steps.reference.browse, cases.atlas_file(cases.REFERENCE))
     user.enter(steps.form, nonlinear=False, resolution=4)
     user.workspace.jobs.started.connect(lambda job: job.changed.connect(lambda: stages.add(job.stage)))
@@ -140,7 +140,7 @@ def test_a_probability_map_with_a_transform_made_elsewhere(user, tmp_path):
     save_image(Image(grid, nearness.astype(np.float32)), tmp_path / "tract.nii")
     panel = user.panel("Match")
     page = panel.atlas
-    user.click(panel.tabs[page])
+    user.click(panel.tabs[page.title])
     browse(user, page.steps.reference.browse, tmp_path / "tract.nii")
     browse(user, page.steps.load, tmp_path / "shift.txt")
     assert isinstance(user.document.current(ImageLayer).data, Registration)

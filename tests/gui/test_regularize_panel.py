@@ -99,6 +99,11 @@ def test_a_preview_survives_a_box_off_the_brain_and_the_loss_of_its_input(user, 
     user.choose(panel.method, "tv")
     user.settle()
     assert panel.runner.layer.data.history[-1].method == "smooth_tv" and not panel.status.text()
+    user.click(panel.progress.keep)
+    kept = user.document.selected
+    assert kept.origin.inputs["box"].layer == far.id and kept.data.mask.sum() < panel.field.layer.data.mask.sum()
+    user.click(panel.preview)
+    user.settle()
     user.document.remove(panel.field.layer)
     user.settle()
     assert not panel.preview.isChecked() and not any(layer.transient for layer in user.document.layers)

@@ -2,7 +2,8 @@
 
 import dataclasses
 import itertools
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import numpy as np
@@ -117,6 +118,15 @@ class Document(QObject):
         if index != before:
             self._push(f"Move {layer.name}", lambda: self._place(layer, index), lambda: self._place(layer, before))
 
+    @contextmanager
+    def one_step(self, text: str) -> Iterator[None]:
+        """The changes made inside are undone together."""
+        self.undo_stack.beginMacro(_literal(text))
+        try:
+            yield
+        finally:
+            self.undo_stack.endMacro()
+
     def insert(self, layer: Layer, index: int | None = None) -> None:
         if layer in self.layers:
             return
@@ -187,7 +197,12 @@ class Document(QObject):
             self.modified.emit()
 
     def _push(self, text: str, do: Callable[[], None], undo: Callable[[], None], merge: Hashable = None) -> None:
-        self.undo_stack.push(_Command(text.replace("&", "&&"), do, undo, merge))
+        self.undo_stack.push(_Command(_literal(text), do, undo, merge))
+
+
+def _literal(text: str) -> str:
+    """A menu takes & for the mark of a shortcut."""
+    return text.replace("&", "&&")
 
 
 class _Command(QUndoCommand):

@@ -110,20 +110,19 @@ class GradientWatch:
     ) -> None:
         """One step to undo: the scan, its maps and the ODFs fitted to it."""
         document = self._document
-        origin = None
-        if layer.origin and layer.origin.method == "load_scan" and "correction" not in layer.origin.parameters:
-            origin = Origin("load_scan", {**layer.origin.parameters, "correction": correction.to_dict()})
-        document.undo_stack.beginMacro("Correct the gradient table")
-        document.edit(layer, "", data=new.data, tensors=new.tensors, maps=new.maps, origin=origin)
-        for odfs, field in zip(old, fields, strict=False):
-            if odfs.origin:
-                inputs = {**odfs.origin.inputs, "scan": layer.reference}
-                document.edit(odfs, "", data=field, origin=dataclasses.replace(odfs.origin, inputs=inputs))
-        if not old:
-            name = document.unused_name(f"{MODEL_NAMES[fields[0].model]} ODFs")
-            old = [OdfLayer(name, fields[0], visible=False, origin=bind(fit_odfs, {"scan": layer}, FitParameters())[1])]
-            document.add(old[0], document.layers.index(layer) + 1, select=False)
-        document.undo_stack.endMacro()
+        origin = _corrected_origin(layer, correction)
+        with document.one_step("Correct the gradient table"):
+            document.edit(layer, "", data=new.data, tensors=new.tensors, maps=new.maps, origin=origin)
+            for odfs, field in zip(old, fields, strict=False):
+                if odfs.origin:
+                    inputs = {**odfs.origin.inputs, "scan": layer.reference}
+                    document.edit(odfs, "", data=field, origin=dataclasses.replace(odfs.origin, inputs=inputs))
+            if not old:
+                name = document.unused_name(f"{MODEL_NAMES[fields[0].model]} ODFs")
+                old = [
+                    OdfLayer(name, fields[0], visible=False, origin=bind(fit_odfs, {"scan": layer}, FitParameters())[1])
+                ]
+                document.add(old[0], document.layers.index(layer) + 1, select=False)
         text = f"{layer.name}: gradient table corrected ({correction.describe()}). Its files are unchanged."
         changed = {layer.id, *(odfs.id for odfs in old)}
         if stale := [one.name for one in document.of(Layer) if one not in old and _made_from(one, changed)]:
@@ -134,6 +133,14 @@ class GradientWatch:
     def _save(self, name: str, scan: Scan) -> None:
         if path := dialogs.ask_save(self._parent, "Save the corrected table", f"{name} corrected", _TABLES):
             self._workspace.write(path, lambda: save_gradients(scan, path))
+
+
+def _corrected_origin(layer: ScanLayer, correction: GradientCorrection) -> Origin | None:
+    if layer.origin is None or layer.origin.method != "load_scan":
+        return None
+    earlier = GradientCorrection.from_dict(layer.origin.parameters.get("correction", {}))
+    whole = earlier.then(correction, layer.data.grid)
+    return Origin("load_scan", {**layer.origin.parameters, "correction": whole.to_dict()}) if whole else None
 
 
 def _fit_parameters(layer: OdfLayer) -> FitParameters:

@@ -63,10 +63,9 @@ class Opener:
         layer.name = document.unused_name(layer.name)
         scans = document.of(ScanLayer)
         if isinstance(layer, ImageLayer) and scans:
-            document.undo_stack.beginMacro(f"Add {layer.name}")
-            document.add(layer, document.layers.index(scans[0]))
-            document.restyle(scans[-1], see_through=True)
-            document.undo_stack.endMacro()
+            with document.one_step(f"Add {layer.name}"):
+                document.add(layer, document.layers.index(scans[0]))
+                document.restyle(scans[-1], see_through=True)
         else:
             document.add(layer)
         if isinstance(layer, ScanLayer):

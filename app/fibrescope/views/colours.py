@@ -6,10 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fibrecore.model.sphere import unit
-
-_UNITS = {"curvature": "1/mm", "torsion": "1/mm", "length": "mm", "displacement": "mm", "bending": "1/mm"}
-_UNITS |= dict.fromkeys(("k_t", "k_n", "k_b"), "1/mm") | dict.fromkeys(("MD", "AD", "RD"), "mm²/s")
-
+from fibrecore.model.units import UNITS
 
 # On a fitted scale, a good match would look as red as a poor one.
 _FIXED_RANGES = {"misalignment": (0.0, 0.8)}
@@ -29,7 +26,7 @@ class Scale:
         sample = values[:: max(1, len(values) // 50_000)]
         sample = sample[np.isfinite(sample)]
         low, high = _FIXED_RANGES.get(name) or (np.percentile(sample, (1, 99)) if len(sample) else (0, 1))
-        title = f"{name} ({_UNITS[name]})" if name in _UNITS else name
+        title = f"{name} ({UNITS[name.lower()]})" if name.lower() in UNITS else name
         return cls(title, float(low), float(high if high > low else low + max(abs(low), 1e-6)), colour_map)
 
     def shares(self, values: np.ndarray) -> np.ndarray:

@@ -78,12 +78,10 @@ class ViewArea(QWidget):
             self._annotations.pop(name, None)
         self._schedule()
 
-    def compare(
-        self, before: Layer, after: Layer, axis: int = 2, captions: Sequence[str] = ("Before", "After")
-    ) -> None:
+    def compare(self, before: Layer, after: Layer, axis: int = 2) -> None:
         """Show one slice twice, with linked cameras: each side has one of the layers and no other of that kind."""
         self._compared = before, after
-        for view, own, caption in zip((self.before, self.after), self._compared, captions, strict=True):
+        for view, own, caption in zip((self.before, self.after), self._compared, ("Before", "After"), strict=True):
             view.axis, view.caption, view.shows = axis, caption, _only(own)
         self._schedule()
 

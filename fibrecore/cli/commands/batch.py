@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from fibrecore.cli.arguments import OutputFolder
+from fibrecore.cli.outputs import OutputFolder
 from fibrecore.errors import FibreError
 
 if TYPE_CHECKING:

@@ -3,9 +3,10 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from fibrecore.cli.arguments import Odf, Output, numbers
+from fibrecore.cli.arguments import Odf, numbers
 from fibrecore.cli.flags import from_flags, with_flags
 from fibrecore.cli.naming import naming
+from fibrecore.cli.outputs import ImageOutput
 from fibrecore.errors import FibreError
 from fibrecore.io.images import save_image
 from fibrecore.io.odfs import load_odf
@@ -18,7 +19,7 @@ Seed = Annotated[str | None, typer.Option(metavar="x,y,z", help="Write only the 
 
 
 @with_flags(cluster=BundleParameters)
-def command(odf: Odf, output: Output, seed: Seed = None, *, flags: dict[str, Any]) -> None:
+def command(odf: Odf, output: ImageOutput, seed: Seed = None, *, flags: dict[str, Any]) -> None:
     """Group the peaks of regularized ODFs into bundles. Writes cluster numbers, one volume a peak."""
     point = None if seed is None else numbers(seed)
     if seed is not None and len(point or ()) != 3:

@@ -3,8 +3,8 @@ from typing import Annotated, Any
 
 import typer
 
-from fibrecore.cli.arguments import Output
 from fibrecore.cli.flags import from_flags, with_flags
+from fibrecore.cli.outputs import ImageOutput
 from fibrecore.io.images import load_image, save_image
 from fibrecore.io.tracts import load_tracts
 from fibrecore.measure.bundles import DensityParameters, density_map
@@ -13,7 +13,7 @@ from fibrecore.measure.bundles import DensityParameters, density_map
 @with_flags(density=DensityParameters)
 def command(
     tracts: Annotated[Path, typer.Argument(metavar="TRACTS", help="A tract file.")],
-    output: Output,
+    output: ImageOutput,
     reference: Annotated[Path | None, typer.Option(metavar="IMAGE", help="Take the map's grid from this.")] = None,
     *,
     flags: dict[str, Any],

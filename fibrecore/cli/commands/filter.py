@@ -3,9 +3,9 @@ from typing import Annotated, Any
 
 import typer
 
-from fibrecore.cli.arguments import Output
 from fibrecore.cli.flags import from_flags, with_flags
-from fibrecore.cli.tract_arguments import CutAway, CutTo, End, Exclude, Include, check_tract_name, regions
+from fibrecore.cli.outputs import TractOutput
+from fibrecore.cli.tract_arguments import CutAway, CutTo, End, Exclude, Include, regions
 from fibrecore.io.tracts import load_tracts, save_tracts
 from fibrecore.track.editing import CutParameters, cut_tracts, merge_tracts
 from fibrecore.track.selection import FilterParameters, filter_tracts
@@ -14,7 +14,7 @@ from fibrecore.track.selection import FilterParameters, filter_tracts
 @with_flags(filter=FilterParameters)
 def command(
     files: Annotated[list[Path], typer.Argument(metavar="TRACTS...", help="Several files are merged.")],
-    output: Output,
+    output: TractOutput,
     include: Include = None,
     exclude: Exclude = None,
     end: End = None,
@@ -24,7 +24,6 @@ def command(
     flags: dict[str, Any],
 ) -> None:
     """Merge tract files, select streamlines by region and length, then cut them."""
-    check_tract_name(output)
     parameters = from_flags(FilterParameters, flags)
     bundles = [load_tracts(path) for path in files]
     whole = merge_tracts(bundles) if len(bundles) > 1 else bundles[0]

@@ -1,7 +1,8 @@
 from typing import Any
 
-from fibrecore.cli.arguments import Bval, Bvec, Dwi, Mask, Output, optional_region
+from fibrecore.cli.arguments import Bval, Bvec, Dwi, Mask, optional_region
 from fibrecore.cli.flags import from_flags, with_flags
+from fibrecore.cli.outputs import OdfOutput
 from fibrecore.io.odfs import save_odf
 from fibrecore.io.scans import load_scan
 from fibrecore.model.region import MaskRegion
@@ -12,7 +13,7 @@ from fibrecore.reconstruct.tensor import fit_tensors
 
 @with_flags(fit=FitParameters)
 def command(
-    dwi: Dwi, output: Output, bval: Bval = None, bvec: Bvec = None, mask: Mask = None, *, flags: dict[str, Any]
+    dwi: Dwi, output: OdfOutput, bval: Bval = None, bvec: Bvec = None, mask: Mask = None, *, flags: dict[str, Any]
 ) -> None:
     """Fit orientation distribution functions (ODFs) to a scan."""
     parameters = from_flags(FitParameters, flags)

@@ -1,4 +1,5 @@
-from fibrecore.cli.arguments import Bval, Bvec, Dwi, Mask, OutputFolder, make_folder, optional_region
+from fibrecore.cli.arguments import Bval, Bvec, Dwi, Mask, optional_region
+from fibrecore.cli.outputs import OutputFolder, make_folder
 from fibrecore.io.images import save_image
 from fibrecore.io.scans import load_scan
 from fibrecore.reconstruct.gradient_check import warn_of_wrong_table

@@ -4,9 +4,10 @@ from typing import Annotated, Any
 
 import typer
 
-from fibrecore.cli.arguments import Bval, Bvec, Dwi, Mask, Output, optional_region
+from fibrecore.cli.arguments import Bval, Bvec, Dwi, Mask, optional_region
 from fibrecore.cli.flags import from_flags, with_flags
 from fibrecore.cli.naming import naming
+from fibrecore.cli.outputs import TractOutput, writable
 from fibrecore.cli.terminal import iterate
 from fibrecore.io.images import load_image
 from fibrecore.io.scans import load_scan
@@ -21,11 +22,14 @@ from fibrecore.measure.profiles import profile_tracts
 def command(
     dwi: Dwi,
     template: Annotated[Path, typer.Option(metavar="TRACTS", help="The starting fibres, in the scan's space.")],
-    output: Output,
+    output: TractOutput,
     prior: Annotated[Path | None, typer.Option(metavar="MAP", help="Where the tract is likely to be.")] = None,
     csf: Annotated[Path | None, typer.Option(metavar="MAP", help="A mask or map of fluid to keep out of.")] = None,
     profile: Annotated[
-        Path | None, typer.Option(metavar="TABLE", help="Also write the profile, with displacement and bending.")
+        Path | None,
+        typer.Option(
+            metavar="TABLE", help="Also write the profile, with displacement and bending.", callback=writable()
+        ),
     ] = None,
     bval: Bval = None,
     bvec: Bvec = None,

@@ -3,9 +3,9 @@ from typing import Annotated, Any
 
 import typer
 
-from fibrecore.cli.arguments import Output
 from fibrecore.cli.flags import from_flags, with_flags
 from fibrecore.cli.naming import naming
+from fibrecore.cli.outputs import TableOutput
 from fibrecore.io.files import split_suffix
 from fibrecore.io.images import load_image
 from fibrecore.io.scans import load_scan
@@ -17,7 +17,7 @@ from fibrecore.measure.profiles import ProfileParameters, profile_tracts
 @with_flags(profile=ProfileParameters)
 def command(
     tracts: Annotated[Path, typer.Argument(metavar="TRACTS", help="A matched bundle, or any tractogram of one.")],
-    output: Output,
+    output: TableOutput,
     maps: Annotated[list[Path] | None, typer.Argument(metavar="MAP...", help="3-D images to measure.")] = None,
     scan: Annotated[Path | None, typer.Option(metavar="DWI", help="Measure FA, MD, AD and RD of this scan.")] = None,
     *,

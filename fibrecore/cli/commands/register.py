@@ -3,9 +3,10 @@ from typing import Annotated, Any
 
 import typer
 
-from fibrecore.cli.arguments import Bval, Bvec, Dwi, Output
+from fibrecore.cli.arguments import Bval, Bvec, Dwi
 from fibrecore.cli.flags import from_flags, with_flags
 from fibrecore.cli.naming import naming
+from fibrecore.cli.outputs import ImageOutput, writable_image
 from fibrecore.io.images import load_image, save_image
 from fibrecore.io.scans import load_scan
 from fibrecore.io.transforms import save_transform
@@ -17,10 +18,13 @@ from fibrecore.match.registration import register_atlas
 def command(
     reference: Annotated[Path, typer.Argument(metavar="REFERENCE", help="The atlas's brain, without its skull.")],
     dwi: Dwi,
-    output: Output,
+    output: ImageOutput,
     t1: Annotated[Path | None, typer.Option(metavar="IMAGE", help="The subject's T1, aligned with the scan.")] = None,
     overlay: Annotated[
-        Path | None, typer.Option(metavar="IMAGE", help="Also write the reference as it lies on the subject.")
+        Path | None,
+        typer.Option(
+            metavar="IMAGE", help="Also write the reference as it lies on the subject.", callback=writable_image
+        ),
     ] = None,
     bval: Bval = None,
     bvec: Bvec = None,

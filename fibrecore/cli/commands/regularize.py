@@ -4,10 +4,11 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from fibrecore.cli.arguments import Mask, Odf, Output, numbers, optional_region, region
+from fibrecore.cli.arguments import Mask, Odf, numbers, optional_region, region
 from fibrecore.cli.commands.geometry import write_maps
 from fibrecore.cli.flags import from_flags, with_flags
 from fibrecore.cli.naming import naming
+from fibrecore.cli.outputs import OdfOutput
 from fibrecore.cli.terminal import iterate
 from fibrecore.errors import FibreError
 from fibrecore.io.odfs import load_odf, save_odf
@@ -47,7 +48,7 @@ Maps = Annotated[Path | None, typer.Option(metavar="DIR", help="curve, flow: als
 @with_flags(**{name: kind for name, (_, _, kind) in _METHODS.items()})
 def command(
     odf: Odf,
-    output: Output,
+    output: OdfOutput,
     method: Method = "curve",
     mask: Mask = None,
     preset: Preset = "default",
@@ -67,11 +68,7 @@ def command(
     if save_as is not None:
         save_preset(parameters, save_as)
     with naming(odf):
-        if method == "tv":
-            snapshots = function(field if box is None else field.within(box.mask_on(field.grid)), parameters=parameters)
-        else:
-            snapshots = function(field, box, zones, parameters=parameters)
-        result = iterate(snapshots, title)
+        result = iterate(function(field, box, **({"zones": zones} if zones else {}), parameters=parameters), title)
     save_odf(result, output)
     if maps:
         write_maps(result, maps)

@@ -5,14 +5,15 @@ from typing import Annotated, Any
 
 import typer
 
-from fibrecore.cli.arguments import Odf, Output, numbers, optional_region
+from fibrecore.cli.arguments import Odf, numbers, optional_region
 from fibrecore.cli.flags import from_flags, with_flags
 from fibrecore.cli.naming import naming
+from fibrecore.cli.outputs import ImageOutput, writable
 from fibrecore.cli.terminal import iterate
 from fibrecore.errors import FibreError
-from fibrecore.io.files import listed, split_suffix
-from fibrecore.io.images import WRITTEN_IMAGE_SUFFIXES, save_image
-from fibrecore.io.meshes import mesh_suffix, save_mesh
+from fibrecore.io.files import listed
+from fibrecore.io.images import save_image
+from fibrecore.io.meshes import MESH_SUFFIXES, save_mesh
 from fibrecore.io.odfs import load_odf
 from fibrecore.io.tracts import load_tracts
 from fibrecore.model.image import Image
@@ -36,13 +37,16 @@ Cone = Annotated[
         help="Use only orientations this close to an axis, or to the start's own. [default: all, unless it floods]",
     ),
 ]
-Mesh = Annotated[Path | None, typer.Option(help="Also write the surface: .ply, .stl, .obj, .vtk or .gii.")]
+Mesh = Annotated[
+    Path | None,
+    typer.Option(help=f"Also write the surface: {listed(MESH_SUFFIXES)}.", callback=writable("a mesh", MESH_SUFFIXES)),
+]
 
 
 @with_flags(segment=GrowthParameters)
 def command(
     odf: Odf,
-    output: Output,
+    output: ImageOutput,
     seed: Seed = None,
     region: StartRegion = None,
     tracts: Tracts = None,
@@ -62,10 +66,6 @@ def command(
         if len(values := numbers(seed) or ()) != 6:
             raise FibreError(f"{seed}: a seed is x,y,z,dx,dy,dz, a position in mm and a direction.")
         parameters = parameters.seeded(values[:3], values[3:])
-    if split_suffix(output)[1] not in WRITTEN_IMAGE_SUFFIXES:
-        raise FibreError(f"{output}: the name of a mask must end in {listed(WRITTEN_IMAGE_SUFFIXES)}.")
-    if mesh is not None:
-        mesh_suffix(mesh)
     start = optional_region(region) if tracts is None else load_tracts(tracts)
     field = load_odf(odf)
     with naming(odf):

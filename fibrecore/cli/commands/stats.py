@@ -1,4 +1,3 @@
-import csv
 import dataclasses
 import sys
 from pathlib import Path
@@ -8,6 +7,7 @@ import typer
 
 from fibrecore.errors import FibreError
 from fibrecore.io.images import load_image
+from fibrecore.io.tables import write_table
 from fibrecore.io.tracts import load_tracts
 from fibrecore.measure.bundles import BundleStatistics, bundle_statistics
 
@@ -20,8 +20,5 @@ def command(
     image = None if fa is None else load_image(fa)
     if image is not None and image.data.ndim != 3:
         raise FibreError(f"{fa}: an FA map must be a 3-D image, and this has {image.data.shape[3]} volumes.")
-    results = [dataclasses.astuple(bundle_statistics(load_tracts(path), image)) for path in files]
-    table = csv.writer(sys.stdout, lineterminator="\n")
-    table.writerow(["file", *(field.name for field in dataclasses.fields(BundleStatistics))])
-    for path, values in zip(files, results, strict=True):
-        table.writerow([path, *(f"{value:.5g}" if isinstance(value, float) else value for value in values)])
+    rows = [(str(path), *dataclasses.astuple(bundle_statistics(load_tracts(path), image))) for path in files]
+    write_table(["file", *(field.name for field in dataclasses.fields(BundleStatistics))], rows, sys.stdout)

@@ -4,9 +4,9 @@ from typing import Annotated, Any
 
 import typer
 
-from fibrecore.cli.arguments import Output
 from fibrecore.cli.flags import from_flags, with_flags
 from fibrecore.cli.naming import naming
+from fibrecore.cli.outputs import TractOutput, writable_image
 from fibrecore.errors import FibreError
 from fibrecore.io.files import split_suffix
 from fibrecore.io.images import load_image, save_image
@@ -23,7 +23,7 @@ def command(
     source: Annotated[
         Path, typer.Argument(metavar="SOURCE", help="An atlas's labels or probability map, or a tract file of curves.")
     ],
-    output: Output,
+    output: TractOutput,
     transform: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="From the atlas to the subject: by `register`, or from elsewhere."),
@@ -33,7 +33,10 @@ def command(
         typer.Option(metavar="IMAGE", help="An image of the subject, for a FLIRT matrix and for TRK or TRX output."),
     ] = None,
     prior: Annotated[
-        Path | None, typer.Option(metavar="MAP", help="Also write the tract's probability, for `match --prior`.")
+        Path | None,
+        typer.Option(
+            metavar="MAP", help="Also write the tract's probability, for `match --prior`.", callback=writable_image
+        ),
     ] = None,
     *,
     flags: dict[str, Any],

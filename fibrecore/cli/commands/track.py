@@ -2,10 +2,11 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from fibrecore.cli.arguments import Mask, Odf, Output, optional_region
+from fibrecore.cli.arguments import Mask, Odf, optional_region
 from fibrecore.cli.flags import from_flags, with_flags
+from fibrecore.cli.outputs import TractOutput
 from fibrecore.cli.terminal import iterate
-from fibrecore.cli.tract_arguments import End, Exclude, Include, Seeds, check_tract_name, regions
+from fibrecore.cli.tract_arguments import End, Exclude, Include, Seeds, regions
 from fibrecore.errors import FibreError
 from fibrecore.io.odfs import load_odf
 from fibrecore.io.tracts import save_tracts
@@ -20,7 +21,7 @@ Method = Annotated[Literal["fact", "hough"], typer.Option(help="Follow peaks ste
 @with_flags(fact=TrackParameters, hough=HoughParameters)
 def command(
     odf: Odf,
-    output: Output,
+    output: TractOutput,
     method: Method = "fact",
     seeds: Seeds = None,
     mask: Mask = None,
@@ -31,7 +32,6 @@ def command(
     flags: dict[str, Any],
 ) -> None:
     """Track streamlines, and write them as TCK, TRK, TRX or VTK."""
-    check_tract_name(output)
     parameters = from_flags(HoughParameters, flags) if method == "hough" else from_flags(TrackParameters, flags)
     inputs = load_odf(odf), regions(seeds), optional_region(mask), regions(include), regions(exclude), regions(end)
     try:

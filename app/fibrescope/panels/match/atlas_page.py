@@ -104,12 +104,11 @@ class AtlasPage(Page):
             layer = TractLayer(
                 document.unused_name(f"Template: {name}"), tracts, looks.TEMPLATE, origin=template_origin
             )
-            document.undo_stack.beginMacro(f"Add {layer.name}".replace("&", "&&"))
-            document.add(
-                ImageLayer(document.unused_name(f"Prior: {name}"), made[1], visible=False, origin=prior_origin)
-            )
-            document.add(layer)
-            document.undo_stack.endMacro()
+            with document.one_step(f"Add {layer.name}"):
+                document.add(
+                    ImageLayer(document.unused_name(f"Prior: {name}"), made[1], visible=False, origin=prior_origin)
+                )
+                document.add(layer)
             document.look(crosshair=vector(tracts[0][len(tracts[0]) // 2]))
             self._made(layer)
 

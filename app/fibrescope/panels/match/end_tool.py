@@ -89,11 +89,10 @@ class EndTool(Tool):
         if drag.moved is None:
             name = self.document.unused_name(looks.named("New ends", drag.source.name))
             drag.moved = TractLayer(name, tracts, looks.TEMPLATE, origin=origin)
-            self.document.undo_stack.beginMacro("Drag an end")
-            self.document.add(drag.moved)
-            for layer in (drag.source, *matches_of(self.document, drag.source)):
-                self.document.edit(layer, "Hide", visible=False)
-            self.document.undo_stack.endMacro()
+            with self.document.one_step("Drag an end"):
+                self.document.add(drag.moved)
+                for layer in (drag.source, *matches_of(self.document, drag.source)):
+                    self.document.edit(layer, "Hide", visible=False)
             self._template.choose(drag.moved)
         elif drag.moved in self.document.layers:
             self.document.edit(

@@ -1,14 +1,12 @@
 """Template matching: a page to match, and two to make a template."""
 
-from PyQt6.QtWidgets import QButtonGroup, QPushButton
-
 from fibrescope.document.layers import ScanLayer, TractLayer
 from fibrescope.panels.match.atlas_page import AtlasPage
 from fibrescope.panels.match.curve_page import CurvePage
 from fibrescope.panels.match.matching_page import MatchingPage
 from fibrescope.panels.panel import Panel
-from fibrescope.widgets.basics import side_by_side, tip
 from fibrescope.widgets.layer_choice import LayerChoice
+from fibrescope.widgets.tabs import Tabs
 from fibrescope.workspace import Workspace
 
 
@@ -23,19 +21,18 @@ class MatchPanel(Panel):
         self.atlas = AtlasPage(workspace, self.scan, self._adopt)
         self.curve = CurvePage(workspace, self._adopt)
         self.matching = MatchingPage(workspace, self.scan)
-        self.tabs: dict[Panel, QPushButton] = {}
-        group = QButtonGroup(self)
-        for page in (self.atlas, self.curve, self.matching):
-            tab = self.tabs[page] = QPushButton(page.title)
-            tab.setCheckable(True)
-            tab.setToolTip(tip(page.summary))
-            tab.toggled.connect(page.setVisible)
-            group.addButton(tab)
-            page.hide()
+        self._pages = self.atlas, self.curve, self.matching
+        self.tabs = Tabs({page.title: page.summary for page in self._pages})
+        self.tabs.chosen.connect(self._show_tab)
         self.add_labelled("Scan", self.scan, "The diffusion scan to match to.")
-        self.add(side_by_side(*self.tabs.values()), *self.tabs)
-        self.tabs[self.matching].setChecked(True)
+        self.add(self.tabs, *self._pages)
+        self._show_tab(self.matching.title)
+
+    def _show_tab(self, title: str) -> None:
+        self.tabs.mark(title)
+        for page in self._pages:
+            page.setVisible(page.title == title)
 
     def _adopt(self, template: TractLayer) -> None:
         self.matching.template.choose(template)
-        self.tabs[self.matching].setChecked(True)
+        self._show_tab(self.matching.title)

@@ -9,7 +9,8 @@ import pyqtgraph
 from PyQt6.QtCore import Qt, pyqtSignal
 from PyQt6.QtGui import QColor, QMouseEvent
 
-from fibrecore.model.profile import UNITS, Profile
+from fibrecore.model.profile import Profile
+from fibrecore.model.units import UNITS
 from fibrescope.widgets.basics import MUTED
 from fibrescope.widgets.plots import Plot
 

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from PyQt6.QtGui import QHideEvent, QShowEvent
-from PyQt6.QtWidgets import QPushButton
 
 from fibrecore.model.region import BoxRegion
 from fibrescope.document.layers import Layer, OdfLayer, RegionLayer
@@ -22,6 +21,7 @@ from fibrescope.views.shapes import Lines
 from fibrescope.widgets.basics import ACCENT, Choice, Note, button, side_by_side, tip
 from fibrescope.widgets.form import Form
 from fibrescope.widgets.layer_choice import LayerChoice
+from fibrescope.widgets.tabs import Tabs
 from fibrescope.workspace import Workspace
 
 SETTINGS, ZONES, GEOMETRY = "Settings", "Zones", "Geometry"
@@ -64,7 +64,8 @@ class RegularizePanel(Panel):
         self.inspect = Inspect(workspace)
         self.status, self.progress = Note(), ProgressPage(workspace, self.runner)
         self.zones, self.geometry_page = ZonesPage(workspace), GeometryPage(workspace)
-        self.tabs = {name: self._tab_button(name) for name in _TABS}
+        self.tabs = Tabs(_TABS)
+        self.tabs.chosen.connect(self.show_tab)
         self._lay_out()
         for form in self.forms.values():
             form.changed.connect(self._edited)
@@ -90,8 +91,8 @@ class RegularizePanel(Panel):
         return METHODS[self.method.currentData()]
 
     def show_tab(self, name: str) -> None:
+        self.tabs.mark(name)
         for title, page in self._pages.items():
-            self.tabs[title].setChecked(title == name)
             page.setVisible(title == name)
 
     def showEvent(self, event: QShowEvent | None) -> None:
@@ -104,11 +105,6 @@ class RegularizePanel(Panel):
             if self.runner.previewing:
                 self.runner.clear()
             self._refresh()
-
-    def _tab_button(self, name: str) -> QPushButton:
-        tab = button(name, lambda: self.show_tab(name), _TABS[name])
-        tab.setCheckable(True)
-        return tab
 
     def _lay_out(self) -> None:
         settings = Page(self.workspace)
@@ -124,7 +120,7 @@ class RegularizePanel(Panel):
         self.plane.setMaximumWidth(104)
         for toggle in (self.preview, self.compare):
             toggle.setCheckable(True)
-        self.add(self.apply, views, side_by_side(self.within, self.plane), side_by_side(*self.tabs.values()))
+        self.add(self.apply, views, side_by_side(self.within, self.plane), self.tabs)
         self.add(*self._pages.values(), self.progress, self.status)
 
     def _request(self, box: BoxRegion | RegionLayer | None) -> Request:

@@ -24,7 +24,7 @@ _BOX_VOXELS, _BOX_SLICES = 24, 5
 
 @dataclass(frozen=True)
 class Method:
-    """A `geometric` one takes a box and zones, and infers curvature."""
+    """A `geometric` one takes zones, and infers curvature."""
 
     title: str
     function: Callable[..., Iterator[Snapshot[OdfField]]]
@@ -49,19 +49,9 @@ class Request:
     zones: tuple[Zone, ...] = ()
     box: Region | RegionLayer | None = None
 
-    @property
-    def region(self) -> Region | None:
-        return self.box.data if isinstance(self.box, RegionLayer) else self.box
-
-    def bound(self) -> tuple[Callable[[], Any], Origin | None]:
-        """The call, and its record if it can be replayed."""
-        inputs: dict[str, Any] = {"field": self.source}
-        if self.method.geometric:
-            inputs |= {name: value for name, value in (("box", self.box), ("zones", self.zones)) if value}
-        elif (region := self.region) is not None:
-            field, function, parameters = self.source.data, self.method.function, self.parameters
-            return lambda: function(field.within(region.mask_on(field.grid)), parameters=parameters), None
-        return bind(self.method.function, inputs, self.parameters)
+    def bound(self) -> tuple[Callable[[], Any], Origin]:
+        inputs = {"field": self.source, "box": self.box, "zones": self.zones if self.method.geometric else ()}
+        return bind(self.method.function, {name: value for name, value in inputs.items() if value}, self.parameters)
 
 
 def is_regularized(layer: OdfLayer) -> bool:

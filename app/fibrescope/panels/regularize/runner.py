@@ -55,7 +55,7 @@ class Runner(QObject):
 
     @property
     def can_keep(self) -> bool:
-        return bool(self._transient and self._origin and self.snapshots) and not self.applying
+        return bool(self._transient and self.snapshots) and not self.applying
 
     def start(self, request: Request) -> None:
         # A preview may give its first picture before the next begins, or a moving slider would never show one.

@@ -127,14 +127,13 @@ class EditPage(Page):
             if (len(results[0]), len(results[0].points)) == (len(before), len(before.points)) and len(sources) == 1:
                 self.workspace.notify(f"That changed no streamline of {sources[0].name}.")
                 return
-            document.undo_stack.beginMacro(title.replace("&", "&&"))
-            for source in sources:
-                document.edit(source, title, visible=False)
-            for (name, (_, origin)), tracts in zip(bound.items(), results, strict=True):
-                style = sources[0].style
-                if len(results) > 1:
-                    style = dataclasses.replace(style, colour_by="bundle", colour=document.unused_colour())
-                document.add(TractLayer(document.unused_name(name), tracts, style, origin=origin))
-            document.undo_stack.endMacro()
+            with document.one_step(title):
+                for source in sources:
+                    document.edit(source, title, visible=False)
+                for (name, (_, origin)), tracts in zip(bound.items(), results, strict=True):
+                    style = sources[0].style
+                    if len(results) > 1:
+                        style = dataclasses.replace(style, colour_by="bundle", colour=document.unused_colour())
+                    document.add(TractLayer(document.unused_name(name), tracts, style, origin=origin))
 
         self.workspace.jobs.start(title, lambda: [work() for work, _ in bound.values()], add)

@@ -64,11 +64,10 @@ class LiveTracts(QObject):
         name = document.unused_name("Bundle" if live.name.startswith(_NAME) else live.name)
         style = dataclasses.replace(live.style, colour=document.unused_colour())
         bundle = TractLayer(name, live.data, style, origin=live.origin)
-        document.undo_stack.beginMacro(f"Keep {name}".replace("&", "&&"))
-        for region in self.request.regions if self.request else ():
-            document.edit(region, "Set aside", visible=False, style=dataclasses.replace(region.style, role="none"))
-        document.add(bundle)
-        document.undo_stack.endMacro()
+        with document.one_step(f"Keep {name}"):
+            for region in self.request.regions if self.request else ():
+                document.edit(region, "Set aside", visible=False, style=dataclasses.replace(region.style, role="none"))
+            document.add(bundle)
         document.update(live, name=_NAME)
         return bundle
 

@@ -2,8 +2,6 @@
 
 from typing import Any
 
-from PyQt6.QtWidgets import QPushButton
-
 from fibrecore.track.selection import FilterParameters, filter_tracts
 from fibrecore.track.streamlines import TrackParameters, track_streamlines
 from fibrescope.document.layers import OdfLayer, RegionLayer, ScanLayer, TractLayer
@@ -17,6 +15,7 @@ from fibrescope.panels.track.requests import Request, region_inputs, rehearse
 from fibrescope.panels.track.statistics import StatisticsPage
 from fibrescope.widgets.basics import Note, button, side_by_side
 from fibrescope.widgets.layer_choice import LayerChoice
+from fibrescope.widgets.tabs import Tabs
 from fibrescope.workspace import Workspace
 
 STREAMLINES, HOUGH, FILTER, EDIT = "Streamlines", "Hough", "Filter", "Edit"
@@ -47,7 +46,8 @@ class TrackPanel(Panel):
         self.hough, self.edit = HoughPage(workspace, self._tracker_inputs), EditPage(workspace, self.live)
         self.statistics = StatisticsPage(workspace)
         self.status, self.in_use, self.banner = Note(), Note(), Banner(workspace.views)
-        self.tabs = {name: self._tab_button(name) for name in _TABS}
+        self.tabs = Tabs(_TABS)
+        self.tabs.chosen.connect(self.show_tab)
         keep = "Fix these streamlines as a layer of their own, and set their regions aside to start on the next tract."
         self.keep = button("Keep as bundle", self.live.keep, keep, primary=True)
         self.whole_brain = button("Track whole brain", self._track_all, "Seed everywhere, then select with regions.")
@@ -69,8 +69,7 @@ class TrackPanel(Panel):
     def show_tab(self, name: str) -> None:
         """Edit leaves the regions doing what they did."""
         self._tab, self._mode = name, self._mode if name == EDIT else name
-        for title, tab in self.tabs.items():
-            tab.setChecked(title == name)
+        self.tabs.mark(name)
         for control, tabs in self._shown_on.items():
             control.setVisible(name in tabs)
         if name == FILTER and self.source.layer is None:
@@ -78,13 +77,6 @@ class TrackPanel(Panel):
         self.live.refresh()
         self._remember()
         self._explain()
-
-    def _tab_button(self, name: str) -> QPushButton:
-        tab = button(name, lambda: self.show_tab(name), _TABS[name])
-        tab.setCheckable(True)
-        tab.setStyleSheet("padding: 4px 2px")
-        tab.setMinimumWidth(tab.fontMetrics().horizontalAdvance(name) + 16)
-        return tab
 
     def _lay_out(self) -> None:
         inputs, settings, filtering = (Page(self.workspace) for _ in range(3))
@@ -104,7 +96,7 @@ class TrackPanel(Panel):
         }
         # A fixed height, or the sliders below would jump under the mouse as the text changes.
         self.status.setFixedHeight(3 * self.status.fontMetrics().lineSpacing() + 2)
-        self.add(side_by_side(*self.tabs.values()), self.status, *self._shown_on, self.statistics)
+        self.add(self.tabs, self.status, *self._shown_on, self.statistics)
 
     def _tracker_inputs(self) -> dict[str, Any] | None:
         field = self.field.layer

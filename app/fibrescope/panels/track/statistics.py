@@ -1,16 +1,13 @@
 """Count, length, volume and mean FA: of the current bundle in the panel, and of all of them in a table."""
 
-import csv
 import dataclasses
-import functools
 from collections.abc import Callable
-from pathlib import Path
 
 from PyQt6.QtCore import Qt, QTimer
 from PyQt6.QtGui import QShowEvent
 from PyQt6.QtWidgets import QHeaderView, QTableWidget, QTableWidgetItem, QVBoxLayout, QWidget
 
-from fibrecore.io.files import atomic
+from fibrecore.io.tables import save_table
 from fibrecore.measure.bundles import BundleStatistics, DensityParameters, bundle_statistics, density_map
 from fibrecore.model.image import Image
 from fibrecore.model.odf import OdfField
@@ -131,7 +128,8 @@ class BundleTable(QWidget):
 
     def _save(self) -> None:
         if path := dialogs.ask_save(self, "Save bundle statistics", "bundles", {"CSV": "*.csv"}):
-            self._workspace.write(path, functools.partial(_write, path, self._rows))
+            rows = [(name, *dataclasses.astuple(statistics)) for name, statistics in self._rows]
+            self._workspace.write(path, lambda: save_table(["Tracts", *_COLUMNS], rows, path))
 
 
 def _measurement(layer: TractLayer, fa: Image | OdfField | None) -> Callable[[], Row]:
@@ -145,8 +143,3 @@ def _sentence(name: str, found: BundleStatistics) -> str:
     fa = "" if found.mean_fa is None else f", mean FA {found.mean_fa:.2f}"
     size = f"{found.mean_length:.0f} ± {found.sd_length:.0f} mm long, {found.volume_ml:.1f} ml"
     return f"{name}: {found.count:,} streamlines\n{size}{fa}"
-
-
-def _write(path: Path, rows: list[Row]) -> None:
-    with atomic(path) as temporary, open(temporary, "w", newline="", encoding="utf-8") as file:
-        csv.writer(file).writerows([["Tracts", *_COLUMNS], *([name, *dataclasses.astuple(row)] for name, row in rows)])

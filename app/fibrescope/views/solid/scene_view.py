@@ -29,9 +29,9 @@ _MOST_SUPERSAMPLED_PIXELS = 1_500_000
 class SceneView(View):
     """Shows the shapes given to `show_shapes`, as an inspector does. It draws quickly in motion and fully at rest."""
 
-    def __init__(self, caption: str = "", *, compass: bool = True) -> None:
+    def __init__(self, caption: str = "") -> None:
         super().__init__()
-        self.caption, self._compass = caption, compass
+        self.caption = caption
         self._viewpoint = Viewpoint()
         self._parts: dict[str, Part] = {}
         self._scene = uuid.uuid4()
@@ -152,6 +152,5 @@ class SceneView(View):
     def _paint(self, painter: QPainter, frame: Frame) -> None:
         painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
         painter.drawImage(QRectF(0, 0, frame.camera.width, frame.camera.height), frame.image)
-        if self._compass:
-            marks.paint_compass(painter, frame.camera)
+        marks.paint_compass(painter, frame.camera)
         marks.paint_colour_bars(painter, frame.camera, frame.scales)

@@ -1,4 +1,4 @@
-"""Keep what is costly to derive from an immutable object, so that moving a region does not repeat it."""
+"""Keep what is costly to derive from an immutable object, so that moving a region or a slider does not repeat it."""
 
 import functools
 import weakref
