@@ -30,9 +30,10 @@ TENSORS, DENOISED_CSD = FitParameters(model="tensor"), FitParameters(model="csd"
 CASES = {
     "`dti32_snr10`, tensors": ("isbi2013/dti32_snr10", TENSORS, "isbi2013/truth_peaks"),
     "`hardi64_snr10`, denoised CSD": ("isbi2013/hardi64_snr10", DENOISED_CSD, "isbi2013/truth_peaks"),
+    "`hardi64_snr10`, CSD": ("isbi2013/hardi64_snr10", FitParameters(model="csd"), "isbi2013/truth_peaks"),
     "`brain-toshiba/ortho`, tensors": ("brain-toshiba/ortho", TENSORS, "brain-toshiba/ortho_reference_peaks"),
 }
-_TARGETS = ((7.5, 30, 90), (4.0, 65, 94), (8.5, None, 90))
+_TARGETS = ((7.5, 30, 90), (4.0, 65, 94), (None, None, None), (8.5, None, 90))
 _MEASURES = {"mean_deg": "mean error", "crossings_right_pct": "crossings right", "voxels_right_pct": "voxels right"}
 
 
@@ -45,7 +46,7 @@ def run() -> Iterator[Figure]:
         for name, method in METHODS.items():
             ours = scored(final(method(field)), truth)
             for (key, measure), target in zip(_MEASURES.items(), targets, strict=True):
-                if target is not None:
+                if key in ours:
                     bound = {"unit": "°", "at_most": target} if key == "mean_deg" else {"unit": "%", "at_least": target}
                     beside = ", ".join(f"{peer} {scores[key]:.1f}" for peer, scores in peers.items())
                     yield Figure(f"{title}, {name}: {measure}", ours[key], beside=beside, **bound)

@@ -29,8 +29,9 @@ class Phantom:
         self.dwi, self.folder = reference.data(f"{scan}.nii.gz"), folder
         self.wm = self.dwi.with_name("wm.nii.gz")
 
-    def fit(self, model: str) -> Path:
-        return self._run("fit", self.dwi, "--mask", self.wm, "--model", model, name=f"{model}.nii")
+    def fit(self, model: str, *, masked: bool = True) -> Path:
+        mask = ("--mask", self.wm) if masked else ()
+        return self._run("fit", self.dwi, *mask, "--model", model, name=f"{model}{'-wm' * masked}.nii")
 
     def regularize(self, odf: Path) -> Path:
         return self._run("regularize", odf, "--method", "curve", name=f"regularized-{odf.name}")
@@ -83,6 +84,8 @@ def run() -> Iterator[Figure]:
         smooth, title = ball.track(regularized), "`hardi64_snr10`, regularized"
         yield valid(f"{title}, smooth", smooth, 60)
         yield Figure(f"{title}, smooth: bundles", smooth["bundles_found"], at_least=24)
+        unmasked = ball.track(ball.regularize(ball.fit("csd", masked=False)))
+        yield valid(f"{title} in the automatic mask, smooth", unmasked, 60)
         yield valid(f"{title}, smooth without curvature", ball.track(regularized, "--no-use-curvature"))
         yield valid(f"{title}, smooth without following edges", ball.track(regularized, "--no-follow-edges"))
         yield valid(f"{title}, plain FACT", ball.track(regularized, "--integrator", "fact"))

@@ -38,6 +38,8 @@ class Calibration:
     A voxel's signature is its anisotropic harmonics times `scale`, which has length 1 for one full fibre.
     fibre: the signature of a fibre along u is `fibre` times the harmonics of u.
     noise: how far the signatures of like neighbours differ.
+    axis_noise: the same of degree 2 alone, which decides how far the data are trusted. Deconvolution's noise is mostly
+        in high degrees; counted in, it would let a thick bundle's support erase a thin one that the data show plainly.
     flatness: (λ2 − λ3) / (λ1 − λ3) of tensors; None for other models.
     """
 
@@ -45,6 +47,7 @@ class Calibration:
     scale: float
     fibre: np.ndarray
     noise: float
+    axis_noise: float
     flatness: float | None
 
     def signatures(self, coefficients: np.ndarray) -> np.ndarray:
@@ -55,7 +58,7 @@ class Calibration:
 
     def peak_floor(self, crossings: float) -> float:
         """The share of the largest lobe that noise or ordinary dispersion can reach."""
-        usual = 0.15 + 0.15 * self.noise if self.flatness is None else 0.1 + 1.2 * self.flatness
+        usual = 0.165 + 0.15 * self.noise if self.flatness is None else 0.1 + 1.2 * self.flatness
         return float(np.clip(usual / np.sqrt(crossings), 0.1, 0.8))
 
 
@@ -67,7 +70,7 @@ class Evidence:
     ) -> None:
         self.responses = calibration.responses(hemisphere(labels).directions)
         self._transposed = np.ascontiguousarray(self.responses.T)
-        self._rate = 1 / (1 + (calibration.noise / _DOUBTFUL_NOISE) ** 4) / np.maximum(strength, 1)[:, None]
+        self._rate = 1 / (1 + (calibration.axis_noise / _DOUBTFUL_NOISE) ** 4) / np.maximum(strength, 1)[:, None]
         measured = calibration.signatures(field.coefficients)
         self.signatures = np.empty_like(measured)
         self.start = np.empty((len(measured), labels), np.float32)
@@ -198,11 +201,12 @@ def calibrate(field: OdfField) -> Calibration:
     scale = float(np.sqrt(4 * np.pi / (gain**2).sum()))
     signatures = (coefficients[:, 1:] * scale).astype(np.float32)
     noise = _noise(field, signatures, rows)
+    second = signatures[:, :5] * np.float32(np.linalg.norm(gain) / np.linalg.norm(gain[:5]))
     flatness = None
     if field.tensors is not None:
         pooled = _pooled(field, signatures, rows, noise, np.ones(len(rows), np.float32))
         flatness = max(float(np.median(_tensor_shape(pooled)[0])), 0.02)
-    return Calibration(order, scale, gain * scale, noise, flatness)
+    return Calibration(order, scale, gain * scale, noise, _noise(field, second, rows), flatness)
 
 
 def _fibre_sample(field: OdfField) -> np.ndarray:

@@ -9,9 +9,11 @@ from scipy.spatial.transform import Rotation
 
 from fibrecore.errors import FibreError
 from fibrecore.io.images import load_mask, save_image
+from fibrecore.io.tracts import load_tracts
 from fibrecore.model.grid import Grid
 from fibrecore.model.peaks import Peaks
 from fibrecore.model.region import BoxRegion, MaskRegion, SphereRegion
+from fibrecore.model.sphere import unit
 from fibrecore.model.step import final
 from fibrecore.phantoms.curves import curves_scan, curves_truth, tensor_curves
 from fibrecore.phantoms.hough_crossing import crossing_scan
@@ -195,6 +197,16 @@ def test_accuracy_on_the_reference_scans(tmp_path, scan, truth, method, most_deg
     scores = reference.score().peaks(tmp_path / "peaks.nii", reference.data(f"{truth}.nii.gz"))
     assert scores["mean_deg"] <= most_degrees and scores["voxels_right_pct"] >= least_voxels
     assert scores.get("crossings_right_pct", 0) >= least_crossings
+
+
+def test_a_thin_bundle_survives_beside_thick_ones_in_noisy_odfs():
+    wm = load_mask(reference.data("isbi2013/wm.nii.gz"))
+    peaks = find_peaks(final(infer_curves(fit_odfs(reference.scan("isbi2013/hardi64_snr10"), wm))))
+    names = list(json.loads(reference.data("isbi2013/bundles.json").read_text()))
+    line = load_tracts(reference.data("isbi2013/truth_centrelines.tck"))[names.index("ru_1")]
+    rows, tangents = peaks.rows_at(line), unit(np.gradient(line, axis=0))
+    nearest = np.abs(np.einsum("nkc,nc->nk", peaks.directions[rows], tangents)).max(1)
+    assert nearest[rows >= 0].min() > np.cos(np.radians(30))
 
 
 def test_presets_are_saved_by_any_name_and_checked(tmp_path, monkeypatch):
