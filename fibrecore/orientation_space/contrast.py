@@ -83,11 +83,20 @@ def _clearest(coefficients: np.ndarray, space: Space) -> np.ndarray:
 
 
 def _blurred(rows: np.ndarray, space: Space) -> np.ndarray:
-    """Binomial blur of about 0.7 voxel, less along thick slices. Nothing crosses the edge of the mask."""
+    """Binomial blur of about 0.7 voxel, less along thick slices.
+
+    Beyond the mask there is no fibre, or bundles would swell to fill a tight one. Beyond the grid nothing is known.
+    """
     neighbours = space.neighbours(FACE_OFFSETS)
     shares = 0.25 * np.minimum(np.median(space.grid.voxel_size) / space.grid.voxel_size, 1) ** 2
     for axis, share in enumerate(shares.tolist()):
-        rows = (1 - 2 * share) * rows + share * (rows[neighbours[:, 2 * axis]] + rows[neighbours[:, 2 * axis + 1]])
+        blurred = (1 - 2 * share) * rows
+        for side, border in enumerate((0, space.grid.shape[axis] - 1)):
+            beside = neighbours[:, 2 * axis + side]
+            values = rows[beside]
+            values[(beside == np.arange(len(rows))) & (space.voxels[:, axis] != border), 1:] = 0
+            blurred += share * values
+        rows = blurred
     return rows
 
 

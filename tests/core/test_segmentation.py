@@ -76,10 +76,12 @@ def test_other_models_on_an_oblique_mirrored_anisotropic_grid(model):
     assert np.linalg.det(found.vertices[found.faces]).sum() / 6000 == pytest.approx(found.volume_ml, rel=0.1)
 
 
-def test_the_three_named_bundles_of_the_noisy_simulation():
+@pytest.mark.parametrize("tight_mask", [False, True])
+def test_the_three_named_bundles_of_the_noisy_simulation(tight_mask):
     truth = load_image(reference.data("isbi2013/truth_bundles.nii.gz")).data > 0
     lines = load_tracts(reference.data("isbi2013/truth_centrelines.tck"))
     field = reference.field("isbi2013/hardi64_snr10", "csd")
+    field = field.within(truth.any(3)) if tight_mask else field
     for index in (14, 11, 2):
         line = lines[index]
         found = segment(field, SegmentParameters().seeded(line[60], line[61] - line[59]))
