@@ -89,14 +89,17 @@ def _throughput(field: OdfField, folder: Path) -> Iterator[Figure]:
 
     regions = "-seed_image", mask, "-mask", mask, "-seeds", MILLION // 5, "-select", 0
     peer = rate("tckgen", "-quiet", "-algorithm", "FACT", *regions, peaks, output)
-    ours = sys.executable, "-m", "fibrecore", "track", odf, "--seeds", mask, "--count", MILLION, "-o", output
     voxel = field.grid.voxel_size.min()
+    peer_at_our_step = rate("tckgen", "-quiet", "-algorithm", "FACT", "-step", voxel / 2, *regions, peaks, output)
+    ours = sys.executable, "-m", "fibrecore", "track", odf, "--seeds", mask, "--count", MILLION, "-o", output
     limits = "--min-fa", 0.1, "--min-length", 5 * voxel, "--min-radius", voxel / np.radians(60)
     alike = "--integrator", "fact", "--step", voxel / 10, *limits
     for name, flags in (("Plain FACT with the same settings", alike), ("Defaults", ())):
         speed = rate(*ours, *flags)
         beside = f"{speed:.1f} against {peer:.1f} million a second"
         yield Figure(f"{name}: points a second over `tckgen`'s", speed / peer, "×", at_least=2, beside=beside)
+    beside = f"{speed:.1f} against {peer_at_our_step:.1f} million a second"
+    yield Figure("Defaults, with `tckgen` at the same step", speed / peer_at_our_step, "×", at_least=2, beside=beside)
 
 
 def _frames_while_dragging() -> float:

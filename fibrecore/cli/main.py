@@ -1,5 +1,7 @@
 """Entry point: run one command, and turn any failure into one line and an exit status."""
 
+import atexit
+import gc
 import importlib
 import os
 import sys
@@ -29,6 +31,9 @@ def application(names: Sequence[str] = COMMANDS) -> typer.Typer:
 def main(arguments: Sequence[str] | None = None) -> int:
     # Our own pool runs the blocks; BLAS threads inside it would only compete.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Looking for garbage while importing, and again at exit, would take a fifth of a short command.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     from fibrecore.cli.terminal import terminal_progress
 
     arguments = list(sys.argv[1:] if arguments is None else arguments)

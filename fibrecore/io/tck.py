@@ -1,6 +1,12 @@
 """MRtrix tracks: world RAS+ points, with a NaN point after each streamline and an infinite one at the end."""
 
+import itertools
+import os
+from collections.abc import Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import copy_context
 from pathlib import Path
+from typing import IO
 from urllib.parse import quote, unquote
 
 import numpy as np
@@ -44,16 +50,39 @@ def read_tck(path: Path) -> Tractogram:
         return with_notes(tracts, unquote(header.get(KEY, [""])[-1]))
 
 
-def write_tck(tracts: Tractogram, path: Path) -> None:
+def write_tck(batches: Iterable[Tractogram], path: Path) -> int:
+    """Each batch goes to the disk while the next is made. Returns the number of streamlines."""
+    batches, count = iter(batches), 0
+    first = next(batches)
+    with sink(path) as file, ThreadPoolExecutor(1) as aside:
+        file.write(_header(first, 0))
+        writing: Future[None] | None = None
+        for tracts in itertools.chain([first], batches):
+            if writing:
+                writing.result()
+            # The context takes the monitor along, so that writing can be cancelled.
+            writing = aside.submit(copy_context().run, _append, tracts, file, None if count else "Writing")
+            count += len(tracts)
+        if writing:
+            writing.result()
+        file.write(np.full(3, np.inf, "<f4").data)
+        file.seek(0)
+        file.write(_header(first, count))
+    return count
+
+
+def _header(tracts: Tractogram, count: int) -> bytes:
     # MRtrix ends a line at '#', and nibabel cannot copy a header with a second ':' in one.
     notes = quote(format_notes(tracts), safe='{}[], "')
-    entries = [("count", f"{len(tracts):010}"), ("datatype", "Float32LE"), (KEY, notes)]
-    with sink(path) as file:
-        file.write(format_header("tracks", entries))
-        for lines, points in blocks(tracts):
-            ends = tracts.offsets[lines.start + 1 : lines.stop + 1] - points.start
-            file.write(np.insert(_as_records(tracts.points[points]), ends, _as_records(np.full(3, np.nan))).tobytes())
-        file.write(np.full(3, np.inf, "<f4").data)
+    return format_header("tracks", [("count", f"{count:010}"), ("datatype", "Float32LE"), (KEY, notes)])
+
+
+def _append(tracts: Tractogram, file: IO[bytes], stage: str | None) -> None:
+    for lines, points in blocks(tracts, stage):
+        ends = tracts.offsets[lines.start + 1 : lines.stop + 1] - points.start
+        records = np.insert(_as_records(tracts.points[points]), ends, _as_records(np.full(3, np.nan)))
+        file.write(records.view(np.uint8).data)
+    os.fsync(file.fileno())  # now, or all of it would be waited for at the end
 
 
 def _as_records(points: np.ndarray) -> np.ndarray:

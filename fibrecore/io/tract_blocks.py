@@ -11,7 +11,7 @@ from fibrecore.progress import report
 _LINES_A_BLOCK = 8192
 
 
-def blocks(tracts: Tractogram, stage: str = "Writing") -> Iterator[tuple[slice, slice]]:
+def blocks(tracts: Tractogram, stage: str | None = "Writing") -> Iterator[tuple[slice, slice]]:
     """Consecutive slices of streamlines, each with the slice of its points."""
     for start in range(0, len(tracts), _LINES_A_BLOCK):
         report(stage if len(tracts) > _LINES_A_BLOCK else None, start / len(tracts))

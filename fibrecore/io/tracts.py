@@ -39,7 +39,7 @@ def save_tracts(tracts: Tractogram, path: PathLike, *, space: Space = "ras") -> 
     path = Path(path)
     suffix = require_suffix(path, "a tract file", TRACT_SUFFIXES)
     if suffix == ".tck":
-        write_tck(tracts, path)
+        write_tck([tracts], path)
     elif suffix == ".trk":
         write_trk(tracts, path, tracts.grid or _enclosing_grid(tracts, path))
     elif suffix == ".trx":

@@ -25,14 +25,27 @@ class Trees(NamedTuple):
     taken: np.ndarray
     totals: np.ndarray
 
+    @staticmethod
+    def plot(count: int, rules: Rules) -> np.ndarray:
+        """Room for the trees of `count` starting directions."""
+        return np.empty((2 * count, rules.arms, 3 * (rules.most_steps + 2)), np.float32)
+
     @classmethod
-    def planted(cls, seeds: np.ndarray, directions: np.ndarray, rules: Rules) -> "Trees":
-        """Tree 2i goes back from seed i, and tree 2i + 1 ahead."""
+    def planted(cls, seeds: np.ndarray, directions: np.ndarray, rules: Rules, plot: np.ndarray) -> "Trees":
+        """Tree 2i goes back from seed i, and tree 2i + 1 ahead. Their points take the first rows of `plot`."""
         shape = 2 * len(seeds), rules.arms
-        points, headings = np.empty((*shape, 3 * (rules.most_steps + 2)), np.float32), np.empty((*shape, 3), np.float32)
+        points, headings = plot[: shape[0]], np.empty((*shape, 3), np.float32)
         points[:, 0, :3] = seeds.repeat(2, axis=0)
         headings[::2, 0], headings[1::2, 0] = -directions, directions
         return cls(points, np.ones(shape, np.int64), headings, np.zeros(shape, np.int64), np.ones(shape[0], np.int64))
+
+    def pairs(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each arm with the trunk of the opposite tree, as rows of seed, arm back and arm ahead; and their points."""
+        behind, lines = self.totals[::2], self.totals[::2] + self.totals[1::2] - 1
+        seed = np.repeat(np.arange(len(lines)), lines)
+        rank = np.arange(len(seed)) - (np.cumsum(lines) - lines)[seed]
+        back, ahead = rank * (rank < behind[seed]), np.maximum(rank - behind[seed] + 1, 0)
+        return np.column_stack([seed, back, ahead]), self.sizes[2 * seed, back] + self.sizes[2 * seed + 1, ahead] - 1
 
 
 @kernel
@@ -50,7 +63,7 @@ def grow(
     peaks, flat, room, step = table.peaks, points.reshape(-1), rules.most_steps + 2, np.float32(rules.step)
     kind, to_local, voxels = fence
     work, cells = np.zeros(WORK_SIZE, np.float32), np.zeros(2 * LANES, np.int64)
-    gaps = np.zeros(LANES, np.float32)
+    gaps, anisotropy = np.zeros(LANES, np.float32), np.zeros(LANES, np.float32)
     tree_of, arm_of, size_of, supported, row_of = (
         np.empty(LANES, np.int64), np.empty(LANES, np.int64), np.empty(LANES, np.int64),
         np.empty(LANES, np.int64), np.empty(LANES, np.int64),
@@ -61,15 +74,21 @@ def grow(
     while unfinished:
         if rules.smooth:
             steer(rows, to_voxel, to_world, table, rules, work, cells)
+        # Fetched for all lanes before any is judged, so that the waits for memory overlap.
+        for lane in range(LANES):
+            x, y = work[X + lane] + step * work[HX + lane], work[Y + lane] + step * work[HY + lane]
+            cells[lane] = rows[_voxel_at(rows.shape, to_voxel, x, y, work[Z + lane] + step * work[HZ + lane])]
+        for lane in range(0 if rules.smooth else LANES):
+            anisotropy[lane] = peaks[_u(cells[lane]), 0, 0]
         for lane in range(LANES):
             tree, arm, size = tree_of[lane], arm_of[lane], size_of[lane]
             if tree >= 0:
                 hx, hy, hz = work[HX + lane], work[HY + lane], work[HZ + lane]
                 x, y, z = work[X + lane] + step * hx, work[Y + lane] + step * hy, work[Z + lane] + step * hz
-                row, found = np.int64(rows[_voxel_at(rows.shape, to_voxel, x, y, z)]), work[GAP + lane] == 0
+                row, found = cells[lane], work[GAP + lane] == 0
                 gaps[lane] = 0 if found else gaps[lane] + work[GAP + lane]
                 alive = (row > 0) & (size < room) & (gaps[lane] <= rules.coast)
-                alive &= rules.smooth or peaks[row, 0, 0] >= rules.fa_limit
+                alive &= rules.smooth or anisotropy[lane] >= rules.fa_limit
                 if alive and kind != EVERYWHERE:
                     alive = holds(kind, to_local, voxels, np.float64(x), np.float64(y), np.float64(z))
                 if alive:
@@ -144,27 +163,17 @@ def _voxel_at(shape: tuple[int, ...], to_voxel: Matrix, x: float, y: float, z: f
 
 
 @kernel
-def join(trees: Trees, rules: Rules, points: np.ndarray, counts: np.ndarray) -> tuple[int, bool]:
-    """Join each arm to the trunk of the opposite tree, into `points` (flat) and `counts`.
-
-    Returns how many streamlines are within the length limits, and whether any was too long.
-    """
-    lines = filled = 0
-    too_long = False
-    for behind in range(0, len(trees.totals), 2):
-        for pair in range(trees.totals[behind] + trees.totals[behind + 1] - 1):
-            back, ahead = (pair, 0) if pair < trees.totals[behind] else (0, pair - trees.totals[behind] + 1)
-            first, second = trees.points[behind, back], trees.points[behind + 1, ahead]
-            steps_back, steps_ahead = trees.sizes[behind, back] - 1, trees.sizes[behind + 1, ahead] - 1
-            too_long |= steps_back + steps_ahead > rules.most_steps
-            if rules.fewest_steps <= steps_back + steps_ahead <= rules.most_steps:
-                for index in range(steps_back):
-                    for axis in range(3):
-                        points[_u(filled + 3 * index + axis)] = first[_u(3 * (steps_back - index) + axis)]
-                filled += 3 * steps_back
-                for index in range(3 * steps_ahead + 3):
-                    points[_u(filled + index)] = second[index]
-                filled += 3 * steps_ahead + 3
-                counts[lines] = steps_back + steps_ahead + 1
-                lines += 1
-    return lines, too_long
+def join(trees: Trees, pairs: np.ndarray, points: np.ndarray) -> None:
+    """Write the streamlines of rows of `Trees.pairs` end to end into `points` (flat)."""
+    filled = 0
+    for pair in range(len(pairs)):
+        behind, back, ahead = 2 * pairs[pair, 0], pairs[pair, 1], pairs[pair, 2]
+        first, second = trees.points[behind, back], trees.points[behind + 1, ahead]
+        steps_back, steps_ahead = trees.sizes[behind, back] - 1, trees.sizes[behind + 1, ahead] - 1
+        for index in range(steps_back):
+            for axis in range(3):
+                points[_u(filled + 3 * index + axis)] = first[_u(3 * (steps_back - index) + axis)]
+        filled += 3 * steps_back
+        for index in range(3 * steps_ahead + 3):
+            points[_u(filled + index)] = second[index]
+        filled += 3 * steps_ahead + 3

@@ -1,6 +1,7 @@
 """Streamline tracking through the peaks of an ODF field."""
 
 import dataclasses
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
@@ -11,14 +12,14 @@ from fibrecore.limits import require_memory
 from fibrecore.model.odf import OdfField
 from fibrecore.model.region import Region
 from fibrecore.model.step import Step
-from fibrecore.model.tractogram import Tractogram
+from fibrecore.model.tractogram import Tractogram, offsets_from
 from fibrecore.parameters import Parameters, parameter
-from fibrecore.progress import warn
+from fibrecore.progress import report
 from fibrecore.track import seeding
 from fibrecore.track.blending import PeakTable, Rules
 from fibrecore.track.domain import Domain, domain_of
 from fibrecore.track.growth import grow_from, peak_table
-from fibrecore.track.selection import check_lengths, selection
+from fibrecore.track.selection import check_lengths, passing, selection
 from fibrecore.track.settings import random_seed_parameter, shortest_parameter
 from fibrecore.track.shapes import Regions, as_regions
 
@@ -111,7 +112,19 @@ def track_streamlines(
 
     They are kept as by `filter_tracts`. If none is left, a warning says why and what to change.
     """
-    parameters = parameters or TrackParameters()
+    return _joined(list(track_in_batches(field, seeds, mask, include, exclude, end, parameters or TrackParameters())))
+
+
+def track_in_batches(
+    field: OdfField,
+    seeds: Regions,
+    mask: Region | None,
+    include: Regions,
+    exclude: Regions,
+    end: Regions,
+    parameters: TrackParameters,
+) -> Iterator[Tractogram]:
+    """The result of `track_streamlines` in consecutive parts, so that one can be written while the next is grown."""
     domain = domain_of(field, mask)
     table = peak_table(field, parameters.peak_threshold)
     settings = resolved(field, seeds, mask, parameters)
@@ -120,17 +133,32 @@ def track_streamlines(
     regions = seeding.seed_regions(field, domain.inside & (field.anisotropy >= rules.fa_limit), as_regions(seeds))
     if not regions:
         raise FibreError(f"FA is below {rules.fa_limit:.2f} everywhere. Lower Lowest FA.")
-    # Twice over: the blocks, and the whole that they are joined into.
     typical = min(rules.most_steps, 0.4 * domain.extent / rules.step) * (rules.arms + 1) / 2
     require_memory(count * (100 + 24 * typical), f"Tracking {count:,} seeds", "Use fewer seeds or a longer step.")
     points = seeding.uniform_seeds(regions, count, np.random.default_rng([parameters.random_seed, 0]))
     picks = np.random.default_rng([parameters.random_seed, 1]).random(count)
-    tracts, problem = grow_from(field, mask, table, rules, points, picks)
-    if problem:
-        warn(problem)
-    elif not (kept := selection(tracts, include, exclude, end)).all():
-        tracts = tracts.select(kept)
-    return dataclasses.replace(tracts, history=(*field.history, Step("track_streamlines", parameters.to_dict())))
+    history = (*field.history, Step("track_streamlines", parameters.to_dict()))
+    sample, survivors = None, 0
+    for grown in grow_from(field, mask, table, rules, points, picks):
+        kept = passing(grown, include, exclude, end)
+        sample, survivors = sample or grown, survivors + int(kept.sum())
+        yield dataclasses.replace(grown if kept.all() else grown.select(kept), history=history)
+    if sample and not survivors:
+        selection(sample, include, exclude, end)  # says which region left none
+
+
+def _joined(batches: list[Tractogram]) -> Tractogram:
+    """Empties the list as it goes, so that the points are not in memory twice."""
+    if len(batches) == 1:
+        return batches[0]
+    offsets = offsets_from(np.concatenate([batch.counts for batch in batches]))
+    whole = dataclasses.replace(batches[0], points=np.empty((offsets[-1], 3), np.float32), offsets=offsets)
+    stop = offsets[-1]
+    while batches:
+        report()
+        points = batches.pop().points
+        whole.points[stop - len(points) : stop], stop = points, stop - len(points)
+    return whole
 
 
 def resolved(field: OdfField, seeds: Regions, mask: Region | None, parameters: TrackParameters) -> TrackParameters:

@@ -9,6 +9,7 @@ from fibrecore.io.images import save_image
 from fibrecore.io.odfs import save_odf
 from fibrecore.io.tracts import load_tracts
 from fibrecore.model.image import Image
+from fibrecore.track import growth
 from tests import reference
 
 
@@ -101,3 +102,15 @@ def test_no_survivor_gives_an_empty_file_and_advice(cli, cup, tmp_path):
     outcome = cli("track", cup, "--include", "0,0,500,4", "-o", tmp_path / "none.tck")
     assert "No streamline passes through the include region" in outcome.err
     assert len(load_tracts(tmp_path / "none.tck")) == 0
+
+
+def test_a_file_written_batch_by_batch_holds_the_whole_result(cli, cup, tmp_path, monkeypatch):
+    flags = "--count", 3000, "--include", "90,60,3,30"
+    assert cli("track", cup, *flags, "-o", tmp_path / "whole.trx").status == 0
+    monkeypatch.setattr(growth, "_BLOCKS_A_BATCH", 1)
+    for name in ("parts.tck", "parts.trx"):
+        assert cli("track", cup, *flags, "-o", tmp_path / name).status == 0
+    whole, written = load_tracts(tmp_path / "whole.trx"), nib.streamlines.load(tmp_path / "parts.tck")
+    assert int(written.header["count"]) == len(whole) > 100
+    assert np.array_equal(written.streamlines.get_data(), whole.points)
+    assert np.array_equal(load_tracts(tmp_path / "parts.trx").points, whole.points)
