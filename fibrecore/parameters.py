@@ -89,7 +89,7 @@ class Parameters:
         return cls(**values)
 
     def to_dict(self) -> dict[str, Any]:
-        return dataclasses.asdict(self)
+        return {spec.name: getattr(self, spec.name) for spec in self.specifications()}
 
 
 def _specification(field: dataclasses.Field[Any], hint: Any) -> Specification:

@@ -1,6 +1,7 @@
 """The kinds of layer. `data` and `style` are immutable, so a shallow copy is safe to hand to a thread."""
 
 import dataclasses
+import threading
 import uuid
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
@@ -35,6 +36,7 @@ class Layer:
     transient: bool = field(default=False, kw_only=True)
     id: str = field(default_factory=lambda: uuid.uuid4().hex[:12], kw_only=True)
     _memos: dict[str, tuple[Hashable, Any]] = field(default_factory=dict, init=False, repr=False)
+    _memo_locks: dict[str, threading.Lock] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def grid(self) -> Grid | None:
@@ -45,11 +47,15 @@ class Layer:
         return Reference(self.id, origin=self.origin, name=self.name)
 
     def memo(self, name: str, key: Hashable, compute: Callable[[], Value]) -> Value:
-        """The last `compute()` under this name, while `key` stays equal. Copies of the layer share it."""
-        kept = self._memos.get(name)
-        if kept is None or kept[0] != key:
-            kept = self._memos[name] = (key, compute())
-        return kept[1]
+        """The last `compute()` under this name, while `key` stays equal. Copies of the layer share it.
+
+        Every view's worker asks at the same moment, so the others wait for the first.
+        """
+        with self._memo_locks.setdefault(name, threading.Lock()):
+            kept = self._memos.get(name)
+            if kept is None or kept[0] != key:
+                kept = self._memos[name] = (key, compute())
+            return kept[1]
 
 
 @dataclass(eq=False)

@@ -6,11 +6,13 @@ import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
+from queue import SimpleQueue
 
 from PyQt6.QtCore import QObject, Qt, pyqtSignal, pyqtSlot
 
 _NICENESS = 4
-_unfinished = 0
+_unfinished = _threads = 0
+_waiting: SimpleQueue[Callable[[], Callable[[], None]]] = SimpleQueue()
 
 
 class _Mailbox(QObject):
@@ -37,11 +39,15 @@ def post(call: Callable[[], None]) -> None:
 
 
 def spawn(work: Callable[[], Callable[[], None]]) -> None:
-    """Run `work` in a new thread, then what it returns on the GUI thread. `work` must not raise."""
-    global _unfinished
+    """Run `work` at once in another thread, then what it returns on the GUI thread. `work` must not raise."""
+    global _unfinished, _threads
     _mailbox()  # made here, so that it belongs to the GUI thread
     _unfinished += 1
-    threading.Thread(target=_run, args=(work,), daemon=True).start()
+    _waiting.put(work)
+    # Threads are used again: starting one waits for it to run, which takes milliseconds while the cores are busy.
+    if _threads < _unfinished:
+        _threads += 1
+        threading.Thread(target=_serve, daemon=True).start()
 
 
 def idle() -> bool:
@@ -49,11 +55,12 @@ def idle() -> bool:
     return _unfinished == 0
 
 
-def _run(work: Callable[[], Callable[[], None]]) -> None:
+def _serve() -> None:
     # Only Linux has a priority for each thread. With every core busy, the GUI thread still gets its turn at once.
     if sys.platform == "linux":
         os.nice(_NICENESS)
-    post(functools.partial(_finish, work()))
+    while True:
+        post(functools.partial(_finish, _waiting.get()()))
 
 
 def _finish(deliver: Callable[[], None]) -> None:

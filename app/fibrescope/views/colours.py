@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fibrecore.model.sphere import unit
 from fibrecore.model.units import UNITS
 
 # On a fitted scale, a good match would look as red as a poor one.
@@ -48,7 +47,11 @@ def colour_table(name: str) -> np.ndarray:
 
 def direction_colours(vectors: np.ndarray) -> np.ndarray:
     """Red for left-right, green for front-back, blue for up-down; lifted a little, as pure blue is lost on black."""
-    return (45 + 210 * np.abs(unit(vectors))).astype(np.uint8)
+    colours = np.abs(vectors, dtype=np.float32)
+    # In place and without `norm`, which is several times slower: this runs for every frame of a drag.
+    colours *= 210 / np.maximum(np.sqrt(np.einsum("...i,...i->...", colours, colours)), 1e-20)[..., None]
+    colours += 45
+    return colours.astype(np.uint8)
 
 
 def label_colours(labels: np.ndarray) -> np.ndarray:

@@ -79,8 +79,9 @@ class ProfilePanel(Panel):
         chosen = [layer for layer in dict.fromkeys([self.tracts.layer, self.other.layer]) if layer]
         if not chosen or not (self.isVisible() or self.plot.isVisible()):
             self._worker.cancel()
+            if self._measured or self.isVisible():  # clearing the plot on every move of a seed would slow the drag
+                self._show([])
             self._measured = None
-            self._show([])
             return
         scan, image, parameters = self.scan.layer, self.image.layer, self.form.value
         maps: dict[str, Image] = {name: scan.maps[name] for name in _TENSOR_MAPS} if scan else {}
