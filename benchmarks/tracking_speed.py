@@ -2,9 +2,10 @@
 whole command, start-up included, seeding the whole brain. `tckgen -algorithm FACT` follows the same peaks from 200,000
 seeds with its defaults: a step of a tenth of a voxel, turns of up to 60°, FA of 0.1 or more, and five voxels long or
 more. Ours has 1,000,000 seeds, first with those settings and then with its own defaults (the smooth integrator, half a
-voxel). Refiltering is the median over 20 places of a 10 mm sphere, and of the answer that the window draws: all
-streamlines are tested and counted, and up to 2,000 are copied. Frames are those in which the 3-D view shows new
-streamlines while a seed is dragged for 4 s, under Xvfb with software OpenGL at 1366×768."""
+voxel), whose every point covers five times the distance; so `tckgen` also runs at that step. Refiltering is the median
+over 20 places of a 10 mm sphere, and of the answer that the window draws: all streamlines are tested and counted, and
+up to 2,000 are copied. Frames are those in which the 3-D view shows new streamlines while a seed is dragged for 4 s,
+under Xvfb with software OpenGL at 1366×768."""
 
 import os
 import subprocess
