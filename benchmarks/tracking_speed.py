@@ -95,12 +95,14 @@ def _throughput(field: OdfField, folder: Path) -> Iterator[Figure]:
     ours = sys.executable, "-m", "fibrecore", "track", odf, "--seeds", mask, "--count", MILLION, "-o", output
     limits = "--min-fa", 0.1, "--min-length", 5 * voxel, "--min-radius", voxel / np.radians(60)
     alike = "--integrator", "fact", "--step", voxel / 10, *limits
-    for name, flags in (("Plain FACT with the same settings", alike), ("Defaults", ())):
-        speed = rate(*ours, *flags)
-        beside = f"{speed:.1f} against {peer:.1f} million a second"
-        yield Figure(f"{name}: points a second over `tckgen`'s", speed / peer, "×", at_least=2, beside=beside)
-    beside = f"{speed:.1f} against {peer_at_our_step:.1f} million a second"
-    yield Figure("Defaults, with `tckgen` at the same step", speed / peer_at_our_step, "×", at_least=2, beside=beside)
+    plain, default = rate(*ours, *alike), rate(*ours)
+    for name, speed, theirs in (
+        ("Plain FACT with the same settings: points a second over `tckgen`'s", plain, peer),
+        ("Defaults: points a second over `tckgen`'s", default, peer),
+        ("Defaults, with `tckgen` at the same step", default, peer_at_our_step),
+    ):
+        beside = f"{speed:.1f} against {theirs:.1f} million a second"
+        yield Figure(name, speed / theirs, "×", at_least=2, beside=beside)
 
 
 def _frames_while_dragging() -> float:

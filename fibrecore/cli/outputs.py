@@ -52,10 +52,3 @@ def sparing_the_scan(command: Callable[..., None]) -> Callable[..., None]:
         command(**arguments)
 
     return guarded
-
-
-def make_folder(path: Path) -> None:
-    try:
-        path.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise FibreError(f"{path}: cannot be made a folder ({error.strerror}).") from error

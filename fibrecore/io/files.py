@@ -61,6 +61,13 @@ def listed(words: Iterable[object], last: str = "or") -> str:
     return f"{', '.join(most)} {last} {final}" if most else final
 
 
+def make_folder(path: Path, *, parents: bool = True) -> None:
+    try:
+        path.mkdir(parents=parents, exist_ok=True)
+    except OSError as error:
+        raise FibreError(f"{path}: cannot be made a folder ({error.strerror}).") from error
+
+
 @contextmanager
 def atomic(path: PathLike) -> Iterator[Path]:
     """A temporary path with the same suffix, which replaces `path` only once it is written whole."""

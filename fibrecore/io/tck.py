@@ -1,9 +1,8 @@
 """MRtrix tracks: world RAS+ points, with a NaN point after each streamline and an infinite one at the end."""
 
-import itertools
 import os
 from collections.abc import Iterable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
 from pathlib import Path
 from typing import IO
@@ -52,19 +51,18 @@ def read_tck(path: Path) -> Tractogram:
 
 def write_tck(batches: Iterable[Tractogram], path: Path) -> int:
     """Each batch goes to the disk while the next is made. Returns the number of streamlines."""
-    batches, count = iter(batches), 0
+    batches = iter(batches)
     first = next(batches)
+    count = len(first)
     with sink(path) as file, ThreadPoolExecutor(1) as aside:
         file.write(_header(first, 0))
-        writing: Future[None] | None = None
-        for tracts in itertools.chain([first], batches):
-            if writing:
-                writing.result()
-            # The context takes the monitor along, so that writing can be cancelled.
-            writing = aside.submit(copy_context().run, _append, tracts, file, None if count else "Writing")
-            count += len(tracts)
-        if writing:
+        # The context takes the monitor along, so that writing can be cancelled.
+        writing = aside.submit(copy_context().run, _append, first, file, "Writing")
+        for tracts in batches:
             writing.result()
+            writing = aside.submit(copy_context().run, _append, tracts, file, None)
+            count += len(tracts)
+        writing.result()
         file.write(np.full(3, np.inf, "<f4").data)
         file.seek(0)
         file.write(_header(first, count))

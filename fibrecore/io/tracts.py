@@ -1,6 +1,7 @@
 """Tractograms, in whichever format the name says."""
 
 import dataclasses
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Literal
 
@@ -16,7 +17,7 @@ from fibrecore.io.vtk_lines import read_vtk, write_vtk
 from fibrecore.io.vtp_lines import read_vtp
 from fibrecore.limits import MAX_SIDE
 from fibrecore.model.grid import Grid
-from fibrecore.model.tractogram import Tractogram
+from fibrecore.model.tractogram import Tractogram, joined
 from fibrecore.progress import warn
 
 TRACT_SUFFIXES = (".tck", ".trk", ".trx", ".vtk")
@@ -46,6 +47,15 @@ def save_tracts(tracts: Tractogram, path: PathLike, *, space: Space = "ras") -> 
         write_trx(tracts, path, tracts.grid or _enclosing_grid(tracts, path))
     else:
         write_vtk(between_spaces(tracts) if space == "lps" else tracts, path, space)
+
+
+def save_batches(batches: Iterable[Tractogram], path: Path) -> int:
+    """Written as they come if the format allows it, else joined first. Returns the number of streamlines."""
+    if split_suffix(path)[1] == ".tck":
+        return write_tck(batches, path)
+    tracts = joined(batches)
+    save_tracts(tracts, path)
+    return len(tracts)
 
 
 def read_tracts(path: Path, reference: Grid | None = None, space: Space | None = None) -> tuple[Tractogram, bool]:

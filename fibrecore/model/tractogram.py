@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from fibrecore.model.grid import Grid
 from fibrecore.model.step import Step
+from fibrecore.progress import report
 
 _BLOCK_POINTS = 1 << 18
 
@@ -77,3 +78,18 @@ class Tractogram:
 
 def offsets_from(counts: ArrayLike) -> np.ndarray:
     return np.concatenate([np.zeros(1, np.int64), np.cumsum(counts, dtype=np.int64)])
+
+
+def joined(parts: Iterable[Tractogram]) -> Tractogram:
+    """Batches without values, end to end. Each is let go once copied, so that the points are not in memory twice."""
+    batches = list(parts)
+    if len(batches) == 1:
+        return batches[0]
+    offsets = offsets_from(np.concatenate([batch.counts for batch in batches]))
+    whole = dataclasses.replace(batches[0], points=np.empty((offsets[-1], 3), np.float32), offsets=offsets)
+    stop = offsets[-1]
+    while batches:
+        report()
+        points = batches.pop().points
+        whole.points[stop - len(points) : stop], stop = points, stop - len(points)
+    return whole

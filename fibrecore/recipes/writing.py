@@ -8,8 +8,7 @@ from typing import Any, TypeGuard
 
 import numpy as np
 
-from fibrecore.errors import FibreError
-from fibrecore.io.files import PathLike, atomic
+from fibrecore.io.files import PathLike, atomic, make_folder
 from fibrecore.model.image import Image
 from fibrecore.model.region import BoxRegion, MaskRegion, SphereRegion
 from fibrecore.model.tractogram import Tractogram
@@ -67,10 +66,7 @@ def _row(values: np.ndarray) -> tuple[float, ...]:
 def _attach(name: str, value: Attachment, recipe: Path) -> str:
     """Named by its content, so that a failed export leaves the recipe that was there working."""
     folder = recipe.with_name(f"{recipe.stem}_files")
-    try:
-        folder.mkdir(exist_ok=True)
-    except OSError as error:
-        raise FibreError(f"{folder}: cannot be made a folder ({error.strerror}).") from error
+    make_folder(folder, parents=False)
     if isinstance(value, Tractogram):
         arrays = [value.points, value.offsets, *value.per_point.values()]
     else:

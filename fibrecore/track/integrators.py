@@ -40,7 +40,7 @@ class Trees(NamedTuple):
         return cls(points, np.ones(shape, np.int64), headings, np.zeros(shape, np.int64), np.ones(shape[0], np.int64))
 
     def pairs(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each arm with the trunk of the opposite tree, as rows of seed, arm back and arm ahead; and their points."""
+        """Each arm with the opposite tree's trunk, as rows of seed, arm back and arm ahead; and the points in each."""
         behind, lines = self.totals[::2], self.totals[::2] + self.totals[1::2] - 1
         seed = np.repeat(np.arange(len(lines)), lines)
         rank = np.arange(len(seed)) - (np.cumsum(lines) - lines)[seed]

@@ -12,9 +12,8 @@ from fibrecore.limits import require_memory
 from fibrecore.model.odf import OdfField
 from fibrecore.model.region import Region
 from fibrecore.model.step import Step
-from fibrecore.model.tractogram import Tractogram, offsets_from
+from fibrecore.model.tractogram import Tractogram, joined
 from fibrecore.parameters import Parameters, parameter
-from fibrecore.progress import report
 from fibrecore.track import seeding
 from fibrecore.track.blending import PeakTable, Rules
 from fibrecore.track.domain import Domain, domain_of
@@ -112,7 +111,7 @@ def track_streamlines(
 
     They are kept as by `filter_tracts`. If none is left, a warning says why and what to change.
     """
-    return _joined(list(track_in_batches(field, seeds, mask, include, exclude, end, parameters or TrackParameters())))
+    return joined(track_in_batches(field, seeds, mask, include, exclude, end, parameters or TrackParameters()))
 
 
 def track_in_batches(
@@ -134,6 +133,7 @@ def track_in_batches(
     if not regions:
         raise FibreError(f"FA is below {rules.fa_limit:.2f} everywhere. Lower Lowest FA.")
     typical = min(rules.most_steps, 0.4 * domain.extent / rules.step) * (rules.arms + 1) / 2
+    # A point is 12 bytes, counted twice: in its batch and in the joined whole.
     require_memory(count * (100 + 24 * typical), f"Tracking {count:,} seeds", "Use fewer seeds or a longer step.")
     points = seeding.uniform_seeds(regions, count, np.random.default_rng([parameters.random_seed, 0]))
     picks = np.random.default_rng([parameters.random_seed, 1]).random(count)
@@ -145,20 +145,6 @@ def track_in_batches(
         yield dataclasses.replace(grown if kept.all() else grown.select(kept), history=history)
     if sample and not survivors:
         selection(sample, include, exclude, end)  # says which region left none
-
-
-def _joined(batches: list[Tractogram]) -> Tractogram:
-    """Empties the list as it goes, so that the points are not in memory twice."""
-    if len(batches) == 1:
-        return batches[0]
-    offsets = offsets_from(np.concatenate([batch.counts for batch in batches]))
-    whole = dataclasses.replace(batches[0], points=np.empty((offsets[-1], 3), np.float32), offsets=offsets)
-    stop = offsets[-1]
-    while batches:
-        report()
-        points = batches.pop().points
-        whole.points[stop - len(points) : stop], stop = points, stop - len(points)
-    return whole
 
 
 def resolved(field: OdfField, seeds: Regions, mask: Region | None, parameters: TrackParameters) -> TrackParameters:

@@ -2,7 +2,8 @@ from pathlib import Path
 
 from fibrecore.cli.arguments import Odf
 from fibrecore.cli.naming import naming
-from fibrecore.cli.outputs import OutputFolder, make_folder
+from fibrecore.cli.outputs import OutputFolder
+from fibrecore.io.files import make_folder
 from fibrecore.io.images import save_image
 from fibrecore.io.odfs import load_odf
 from fibrecore.model.odf import OdfField

@@ -1,5 +1,6 @@
 from fibrecore.cli.arguments import Bval, Bvec, Dwi, Mask, optional_region
-from fibrecore.cli.outputs import OutputFolder, make_folder
+from fibrecore.cli.outputs import OutputFolder
+from fibrecore.io.files import make_folder
 from fibrecore.io.images import save_image
 from fibrecore.io.scans import load_scan
 from fibrecore.reconstruct.gradient_check import warn_of_wrong_table

@@ -1,4 +1,3 @@
-from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import typer
@@ -10,13 +9,11 @@ from fibrecore.cli.terminal import iterate
 from fibrecore.cli.tract_arguments import End, Exclude, Include, Seeds, regions
 from fibrecore.errors import FibreError
 from fibrecore.io.odfs import load_odf
-from fibrecore.io.tck import write_tck
-from fibrecore.io.tracts import save_tracts
-from fibrecore.model.tractogram import Tractogram
+from fibrecore.io.tracts import save_batches
 from fibrecore.track.domain import MaskError
 from fibrecore.track.hough import HoughParameters, track_hough
 from fibrecore.track.seeding import SeedError
-from fibrecore.track.streamlines import TrackParameters, track_in_batches, track_streamlines
+from fibrecore.track.streamlines import TrackParameters, track_in_batches
 
 Method = Annotated[Literal["fact", "hough"], typer.Option(help="Follow peaks step by step, or search whole curves.")]
 
@@ -39,18 +36,11 @@ def command(
     inputs = load_odf(odf), regions(seeds), optional_region(mask), regions(include), regions(exclude), regions(end)
     try:
         if isinstance(parameters, HoughParameters):
-            count = _saved(iterate(track_hough(*inputs, parameters), "Hough search"), output)
-        elif output.suffix.lower() == ".tck":
-            count = write_tck(track_in_batches(*inputs, parameters), output)
+            count = save_batches([iterate(track_hough(*inputs, parameters), "Hough search")], output)
         else:
-            count = _saved(track_streamlines(*inputs, parameters), output)
+            count = save_batches(track_in_batches(*inputs, parameters), output)
     except SeedError as error:
         raise FibreError(f"{' '.join(seeds or [str(odf)])}: {error}") from error
     except MaskError as error:
         raise FibreError(f"{mask or odf}: {error}") from error
     print(f"{count:,} streamlines")
-
-
-def _saved(tracts: Tractogram, path: Path) -> int:
-    save_tracts(tracts, path)
-    return len(tracts)
