@@ -20,7 +20,7 @@ from fibrecore.track.domain import Domain, domain_of
 from fibrecore.track.hough_curves import MAX_ORDER, Terrain
 from fibrecore.track.hough_search import Levels, search
 from fibrecore.track.hough_votes import QUANTUM, Votes, cell_directions, votes_of
-from fibrecore.track.selection import passing, selection
+from fibrecore.track.selection import Sieve
 from fibrecore.track.settings import random_seed_parameter, shortest_parameter
 from fibrecore.track.shapes import EVERYWHERE, Regions, as_regions
 
@@ -117,7 +117,10 @@ def track_hough(
         tracts = dataclasses.replace(Tractogram.from_lines(lines, field.grid), per_streamline=values, history=history)
         if iteration == total and not lines:
             warn(f"No curve is {shortest:.0f} mm long. Seed in white matter, raise Length reward or lower Shortest.")
-        kept = (selection if iteration == total else passing)(tracts, include, exclude, end)
+        sieve = Sieve(include, exclude, end)
+        kept = sieve.passing(tracts)
+        if iteration == total:
+            sieve.warn_if_none_passed()
         result = best_share(tracts.select(kept), parameters.keep)
         yield Snapshot(result, iteration, total, {"curves": len(result)})
 

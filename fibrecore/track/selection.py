@@ -1,8 +1,11 @@
 """Select streamlines by the regions they pass, avoid and end in."""
 
 import dataclasses
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -59,41 +62,67 @@ def selection(
     parameters: FilterParameters | None = None,
 ) -> np.ndarray:
     """Which streamlines `filter_tracts` keeps, as booleans. If it is none, a warning says which test left none."""
-    kept = np.ones(len(tracts), bool)
-    for passed, advice in _tests(tracts, include, exclude, end, parameters or FilterParameters()):
-        if not kept.any():
-            break
-        kept &= passed
-        if not kept.any():
-            warn(advice)
+    sieve = Sieve(include, exclude, end, parameters)
+    kept = sieve.passing(tracts)
+    sieve.warn_if_none_passed()
     return kept
 
 
-def passing(tracts: Tractogram, include: Regions, exclude: Regions, end: Regions) -> np.ndarray:
-    """`selection` by regions alone, and without the warning."""
-    kept = np.ones(len(tracts), bool)
-    for passed, _ in _tests(tracts, include, exclude, end, FilterParameters()):
-        kept &= passed
-    return kept
+class _Advice(NamedTuple):
+    """For a test that leaves none: if no streamline passes it, and if only those do that an earlier test dropped."""
+
+    alone: str
+    combined: str | None = None
+
+
+class Sieve:
+    """The tests of `filter_tracts`, for streamlines that may come in batches."""
+
+    def __init__(
+        self, include: Regions, exclude: Regions, end: Regions, limits: FilterParameters | None = None
+    ) -> None:
+        self._tests = partial(_tests, include=include, exclude=exclude, end=end, limits=limits or FilterParameters())
+        self._passed: Counter[_Advice] = Counter()
+        self._left: Counter[_Advice] = Counter()
+
+    def passing(self, tracts: Tractogram) -> np.ndarray:
+        kept = np.ones(len(tracts), bool)
+        for passed, advice in self._tests(tracts) if len(tracts) else ():
+            kept &= passed
+            self._passed[advice] += int(np.count_nonzero(passed))
+            self._left[advice] += int(np.count_nonzero(kept))
+        return kept
+
+    def warn_if_none_passed(self) -> None:
+        """About the first test that left none, over all the batches."""
+        if advice := next((advice for advice, left in self._left.items() if not left), None):
+            warn(advice.combined if advice.combined and self._passed[advice] else advice.alone)
 
 
 def _tests(
     tracts: Tractogram, include: Regions, exclude: Regions, end: Regions, limits: FilterParameters
-) -> Iterator[tuple[np.ndarray, str]]:
-    if limits.min_length > 0:
-        yield tracts.lengths >= limits.min_length, f"No streamline is {limits.min_length:g} mm long. Lower Shortest."
-    if limits.max_length is not None:
-        yield tracts.lengths <= limits.max_length, f"No streamline is under {limits.max_length:g} mm. Raise Longest."
+) -> Iterator[tuple[np.ndarray, _Advice]]:
+    shortest, longest = limits.min_length, limits.max_length
+    if shortest > 0:
+        yield tracts.lengths >= shortest, _Advice(f"No streamline is {shortest:g} mm long. Lower Shortest.")
+    if longest is not None:
+        yield tracts.lengths <= longest, _Advice(f"No streamline is under {longest:g} mm. Raise Longest.")
     for role, regions in (("include", as_regions(include)), ("end", as_regions(end)), ("exclude", as_regions(exclude))):
         for number, region in enumerate(regions):
             index = index_of(tracts)
             inside = index.ending_in(region) if role == "end" else index.touching(region)
             name = f"the {role} region" if len(regions) == 1 else f"{role} region {number + 1}"
             if role == "exclude":
-                yield ~inside, _ADVICE[role].format(name)
-            elif inside.any():
-                yield inside, f"No streamline reaches both {name} and the regions before it. Move or enlarge one."
-            elif region.volume_ml == 0:
-                yield inside, f"{name.capitalize()} is empty. Draw in it or remove it."
+                yield ~inside, _Advice(_ADVICE[role].format(name))
             else:
-                yield inside, _ADVICE[role].format(name)
+                alone = (
+                    _ADVICE[role].format(name)
+                    if region.volume_ml
+                    else f"{name.capitalize()} is empty. Draw in it or remove it."
+                )
+                yield (
+                    inside,
+                    _Advice(
+                        alone, f"No streamline reaches both {name} and the regions before it. Move or enlarge one."
+                    ),
+                )

@@ -18,7 +18,7 @@ from fibrecore.track import seeding
 from fibrecore.track.blending import PeakTable, Rules
 from fibrecore.track.domain import Domain, domain_of
 from fibrecore.track.growth import grow_from, peak_table
-from fibrecore.track.selection import check_lengths, passing, selection
+from fibrecore.track.selection import Sieve, check_lengths
 from fibrecore.track.settings import random_seed_parameter, shortest_parameter
 from fibrecore.track.shapes import Regions, as_regions
 
@@ -138,13 +138,11 @@ def track_in_batches(
     points = seeding.uniform_seeds(regions, count, np.random.default_rng([parameters.random_seed, 0]))
     picks = np.random.default_rng([parameters.random_seed, 1]).random(count)
     history = (*field.history, Step("track_streamlines", parameters.to_dict()))
-    sample, survivors = None, 0
+    sieve = Sieve(include, exclude, end)
     for grown in grow_from(field, mask, table, rules, points, picks):
-        kept = passing(grown, include, exclude, end)
-        sample, survivors = sample or grown, survivors + int(kept.sum())
+        kept = sieve.passing(grown)
         yield dataclasses.replace(grown if kept.all() else grown.select(kept), history=history)
-    if sample and not survivors:
-        selection(sample, include, exclude, end)  # says which region left none
+    sieve.warn_if_none_passed()
 
 
 def resolved(field: OdfField, seeds: Regions, mask: Region | None, parameters: TrackParameters) -> TrackParameters:

@@ -6,6 +6,7 @@ from fibrecore.model.grid import Grid
 from fibrecore.model.region import BoxRegion, MaskRegion, SphereRegion
 from fibrecore.model.sphere import unit
 from fibrecore.progress import FibreWarning
+from fibrecore.track import growth
 from fibrecore.track.seeding import uniform_seeds, weighted_seeds
 from fibrecore.track.streamlines import TrackParameters, track_streamlines
 from tests import reference
@@ -207,6 +208,17 @@ def test_unusable_regions_are_explained():
 def test_an_empty_result_says_what_to_change(settings, advice):
     with pytest.warns(FibreWarning, match=advice):
         assert len(track(peak_field(along_x), **settings)) == 0
+
+
+def test_the_advice_is_about_every_batch(monkeypatch):
+    monkeypatch.setattr(growth, "_BLOCK_SEEDS", 1)
+    monkeypatch.setattr(growth, "_BLOCKS_A_BATCH", 1)
+    field = peak_field(along_x)
+    lines = track(field)
+    last = SphereRegion(lines[-1][0], 0.05)
+    assert not last.contains(lines[0]).any()
+    with pytest.warns(FibreWarning, match="touches the exclude region"):
+        assert len(track(field, regions={"include": last, "exclude": last})) == 0
 
 
 def test_default_settings_give_the_callosal_arch_and_the_corticospinal_tract():
